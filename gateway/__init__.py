@@ -1,0 +1,1 @@
+"""The gateway application. Its interface is the `gateway` command; these modules are private."""

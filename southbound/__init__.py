@@ -1,0 +1,78 @@
+"""Talks to serial controllers, with or without the gateway.
+
+The names exported here, and `southbound.conformance`, are the project's public Python surface.
+"""
+
+from southbound.actions import Action, Argument, Record, Row, Table, archive
+from southbound.blocks import Block, Codec, Field, Pace, Reading, decode_fields, encode_fields
+from southbound.device import Device
+from southbound.driver import Address, Driver, Options
+from southbound.errors import (
+    Abandoned,
+    Busy,
+    CorruptReply,
+    DeviceError,
+    DriverFault,
+    InvalidValue,
+    LineDown,
+    NoReply,
+    NotSupported,
+    NotTaken,
+    OutcomeUnknown,
+    Refused,
+    WrongType,
+)
+from southbound.line import Line
+from southbound.link import Link
+from southbound.points import Command, Measurement, Point, Setpoint, Value
+from southbound.registry import driver_names, load_driver
+from southbound.settings import LineSettings
+from southbound.simulated_line import SimulatedLine
+from southbound.simulator import Simulator
+from southbound.writing import Written
+
+__all__ = [
+    "Abandoned",
+    "Action",
+    "Address",
+    "Argument",
+    "Block",
+    "Busy",
+    "Codec",
+    "Command",
+    "CorruptReply",
+    "Device",
+    "DeviceError",
+    "Driver",
+    "DriverFault",
+    "Field",
+    "InvalidValue",
+    "Line",
+    "LineDown",
+    "LineSettings",
+    "Link",
+    "Measurement",
+    "NoReply",
+    "NotSupported",
+    "NotTaken",
+    "Options",
+    "OutcomeUnknown",
+    "Pace",
+    "Point",
+    "Reading",
+    "Record",
+    "Refused",
+    "Row",
+    "Setpoint",
+    "SimulatedLine",
+    "Simulator",
+    "Table",
+    "Value",
+    "Written",
+    "WrongType",
+    "archive",
+    "decode_fields",
+    "driver_names",
+    "encode_fields",
+    "load_driver",
+]

@@ -1,0 +1,219 @@
+"""A driver on a line: read a block, write points, call an action."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from datetime import tzinfo
+from time import monotonic
+from typing import TypeVar
+
+from southbound.actions import Record
+from southbound.blocks import Block, Pace, Reading
+from southbound.driver import Driver
+from southbound.errors import (
+    UNREACHABLE,
+    Abandoned,
+    CorruptReply,
+    DeviceError,
+    DriverFault,
+    LineDown,
+    NoReply,
+    NotSupported,
+    OutcomeUnknown,
+)
+from southbound.lane import Lane, Priority
+from southbound.link import Link, Progress
+from southbound.local_time import from_device, to_device
+from southbound.points import Command, Measurement, Value
+from southbound.traffic import Totals
+from southbound.wire import Wire
+from southbound.writing import WriteTransaction, Written
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+DEADLINE = 5.0
+
+
+class Device:
+    """Made by a Line. Its methods raise only DeviceError. Times come out aware, in UTC."""
+
+    def __init__(self, driver: Driver, lane: Lane, zone: tzinfo | None) -> None:
+        self.driver = driver
+        self.totals = Totals()
+        self.on_reading: Callable[[Block, Record], None] = lambda block, values: None
+        """Gets every block the moment it is read or pushed, for whatever reason."""
+        self.on_line_change: Callable[[], None] = lambda: None
+        self._lane = lane
+        self._zone = zone
+        self._connected_on: Wire | None = None
+        self._last_bug = ""
+        lane.occupants.append(self)
+
+    @property
+    def line_down(self) -> str | None:
+        """Why the port is not open, if it is not."""
+        return self._lane.down
+
+    @property
+    def has_neighbours(self) -> bool:
+        return len(self._lane.occupants) > 1
+
+    def reconnect(self) -> None:
+        """Have the driver meet the unit anew: it may have been restarted or replaced."""
+        self._connected_on = None
+
+    async def read(self, block: Block, *, retries: int | None = None) -> Record:
+        """The block's values. Points that this unit does not have are left out."""
+        retries_left = self._lane.settings.retries if retries is None else retries
+        # Each attempt queues anew, so that a silent device does not hold up a write.
+        while True:
+            try:
+                reading = await self._transact(lambda link: self._read(link, block), Priority.POLL)
+                return from_device(reading.values, self._zone)
+            except (NoReply, CorruptReply):
+                if not retries_left:
+                    raise
+                retries_left -= 1
+
+    async def write(
+        self, values: Mapping[str, object], *, deadline: float = DEADLINE
+    ) -> dict[str, Written]:
+        """Write setpoints and commands, and tell what became of each.
+
+        Raises, with nothing sent, for a value that its point does not take and when the write
+        cannot begin within `deadline` seconds.
+        """
+        wanted: dict[str, Value] = {}
+        idle = {}
+        for name, value in to_device(values, self._zone).items():
+            point = self.driver.points.get(name)
+            if point is None or not point.writable:
+                raise NotSupported(f"{self.driver.name} has no writable point {name!r}")
+            wanted[name] = point.accept(value)
+            if isinstance(point, Command) and not wanted[name]:
+                idle[name] = Written()
+                del wanted[name]
+        if not wanted:
+            return idle
+
+        async def transaction(link: Link) -> dict[str, Written]:
+            write = WriteTransaction(self.driver, link, lambda b: self._read(link, b), wanted)
+            try:
+                await write.run()
+            except Exception as bug:
+                fault = self._report(bug)
+                for result in write.results.values():
+                    if isinstance(result.error, Abandoned):
+                        result.error = OutcomeUnknown(str(fault)) if result.sent else fault
+            return write.results
+
+        results = await self._transact(transaction, Priority.CHANGE, monotonic() + deadline)
+        for name, old in from_device({n: r.old for n, r in results.items()}, self._zone).items():
+            results[name].old = old
+        return results | idle
+
+    async def call(
+        self,
+        name: str,
+        arguments: Mapping[str, object] | None = None,
+        *,
+        deadline: float = DEADLINE,
+        progress: Progress | None = None,
+    ) -> list[Record]:
+        """Run an action. One that is read-only has no deadline, and stops if it is cancelled."""
+        action = next((action for action in self.driver.actions if action.name == name), None)
+        if action is None:
+            raise NotSupported(f"{self.driver.name} has no action {name!r}")
+        accepted = action.accept(to_device(arguments or {}, self._zone))
+
+        async def transaction(link: Link) -> list[Record]:
+            if progress:
+                link.progress = progress
+            try:
+                records = await action.run(link, **accepted)
+            except Exception as error:
+                failure = error if isinstance(error, DeviceError) else self._report(error)
+                if link.commands and isinstance(failure, (*UNREACHABLE, DriverFault)):
+                    raise OutcomeUnknown(f"{name} was cut short: {failure}") from error
+                raise failure from None
+            return [from_device(record, self._zone) for record in records]
+
+        priority = Priority.BACKGROUND if action.read_only else Priority.CHANGE
+        due = None if action.read_only else monotonic() + deadline
+        return await self._transact(transaction, priority, due, connect=action.needs_connect)
+
+    async def keep_alive(self, period: float) -> None:
+        while True:
+            started = monotonic()
+            with contextlib.suppress(DeviceError):  # sending it is all that matters
+                await self._transact(self.driver.keep_alive, Priority.POLL, connect=False)
+            await asyncio.sleep(
+                min(period, 1) if self.line_down else started + period - monotonic()
+            )
+
+    def overhear(self, data: bytes) -> bool:
+        try:
+            pushed = list(self.driver.overhear(data))
+            for block, reading in pushed:
+                self._publish(block, reading)
+        except DeviceError as error:
+            self.totals.errors[type(error).__name__] += 1
+            return False
+        except Exception as bug:
+            self._report(bug)
+            return False
+        return bool(pushed)
+
+    def line_changed(self) -> None:
+        self.on_line_change()
+
+    async def _transact(
+        self,
+        work: Callable[[Link], Awaitable[T]],
+        priority: Priority,
+        deadline: float | None = None,
+        connect: bool = True,
+    ) -> T:
+        async def transaction() -> T:
+            lane, wire = self._lane, self._lane.wire
+            if wire is None or wire.lost:
+                raise LineDown(wire.lost if wire else lane.down)
+            retries = 0 if priority is Priority.POLL else lane.settings.retries
+            link = Link(lane, wire, self.driver, self.totals, self._zone, retries, False, deadline)
+            try:
+                if connect and self._connected_on is not wire:
+                    await self.driver.connect(link)
+                    self._connected_on = wire
+                link.background = priority is Priority.BACKGROUND
+                return await work(link)
+            except DeviceError:
+                raise
+            except Exception as bug:
+                raise self._report(bug) from bug
+
+        return await self._lane.run(transaction, priority, deadline)
+
+    async def _read(self, link: Link, block: Block) -> Reading:
+        try:
+            reading = await self.driver.read(link, block)
+        except NotSupported:
+            reading = Reading({})
+        if block.pace is not Pace.PUSHED:  # those are published as they are overheard
+            self._publish(block, reading)
+        return reading
+
+    def _publish(self, block: Block, reading: Reading) -> None:
+        for point in block.points:
+            value = reading.values.get(point.name)
+            measured = isinstance(point, Measurement) and isinstance(value, int | float)
+            if measured and not point.in_range(value):  # type: ignore[arg-type]
+                raise CorruptReply(f"{point.name} reads {value}, outside {point.range_text}")
+        self.on_reading(block, from_device(reading.values, self._zone))
+
+    def _report(self, bug: Exception) -> DriverFault:
+        if repr(bug) != self._last_bug:
+            self._last_bug = repr(bug)
+            log.error("line %s: driver %s failed", self._lane.name, self.driver.name, exc_info=bug)
+        return DriverFault(f"driver {self.driver.name} failed: {bug!r}")

@@ -1,0 +1,236 @@
+"""The one task that owns a port: it keeps the port open and runs transactions one at a time."""
+
+import asyncio
+import contextlib
+import logging
+from collections import deque
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from time import monotonic
+from typing import Any, Protocol, TypeVar
+
+from southbound.driver import Driver
+from southbound.errors import Busy, LineDown
+from southbound.ports import Port
+from southbound.settings import LineSettings
+from southbound.traffic import Traffic
+from southbound.wire import Wire
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+MAX_WAITING = 64
+REOPEN_DELAYS = (0.1, 0.25, 0.5, 1.0, 2.0)
+FAILURES_BEFORE_REOPEN = 3
+CLOSING_GRACE = 60.0
+
+
+class Priority(Enum):
+    CHANGE = auto()
+    POLL = auto()
+    BACKGROUND = auto()
+    """Long and read-only: it gives way to the others before each exchange."""
+
+
+class Occupant(Protocol):
+    """What a lane needs of the devices on it."""
+
+    driver: Driver
+
+    def overhear(self, data: bytes) -> bool: ...
+
+    def line_changed(self) -> None: ...
+
+
+@dataclass(eq=False)
+class _Job:
+    work: Callable[[], Awaitable[Any]]
+    priority: Priority
+    result: asyncio.Future[Any]
+
+
+class Lane:
+    """Most lines are one lane. Stations that dial in to one port each have their own."""
+
+    def __init__(self, name: str, port: Port, settings: LineSettings, traffic: Traffic) -> None:
+        self.name = name
+        self.settings = settings
+        self.occupants: list[Occupant] = []
+        self.wire: Wire | None = None
+        self.down: str | None = None
+        """Why the port is not open. Transactions wait out the first attempt, then fail at once."""
+        self._port = port
+        self._traffic = traffic
+        self._pushers: list[Occupant] = []
+        self._waiting: dict[Priority, deque[_Job]] = {priority: deque() for priority in Priority}
+        self._running: list[_Job] = []
+        self._last = Priority.POLL
+        self._wake = asyncio.Event()
+        self._task: asyncio.Task[None] | None = None
+        self._failures = 0
+        self._failing_since = 0.0
+        self._changing = asyncio.Lock()
+        self._closed = False
+
+    def open(self) -> None:
+        self._pushers = [occupant for occupant in self.occupants if occupant.driver.pushes]
+        self._task = asyncio.create_task(self._own(), name=f"line {self.name}")
+
+    async def close(self) -> None:
+        """Let a change in flight finish. What has not begun never will."""
+        self._closed = True
+        self._fail_waiting("the line is closed")
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(CLOSING_GRACE), self._changing:
+                pass
+        if self._task:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+        if self.wire:
+            self.wire.close("the line is closed")
+            await asyncio.sleep(0)  # the transport releases the port in a callback
+
+    async def run(
+        self, work: Callable[[], Awaitable[T]], priority: Priority, deadline: float | None = None
+    ) -> T:
+        """Run `work` alone on the line. Once begun, it goes on even if the caller is cancelled."""
+        if self.down:
+            raise LineDown(self.down)
+        waiting = self._waiting[priority]
+        if priority is not Priority.POLL and len(waiting) >= MAX_WAITING:
+            raise Busy("the line's queue is full")
+        loop = asyncio.get_running_loop()
+        job = _Job(work, priority, loop.create_future())
+        waiting.append(job)
+        self._wake.set()
+        timer = deadline and loop.call_later(deadline - monotonic(), self._expire, job)
+        try:
+            result: T = await job.result
+        finally:
+            if timer:
+                timer.cancel()
+        return result
+
+    async def give_way(self) -> None:
+        """From within a transaction, run those that wait now: polls only, if it is a change."""
+        running = self._running[-1]
+        if running.priority is Priority.CHANGE:
+            for _ in range(len(self._waiting[Priority.POLL])):
+                await self._run_first_of(Priority.POLL)
+        elif running.priority is Priority.BACKGROUND:
+            if running.result.done():
+                raise Busy("nobody waits for the result any more")
+            waiting = len(self._waiting[Priority.CHANGE]) + len(self._waiting[Priority.POLL])
+            for _ in range(waiting):
+                await self._run_first_of(*self._foreground())
+
+    def note_exchange(self, answered: bool) -> None:
+        """Reopen a port on which everything fails: adapters stall, and TCP peers vanish."""
+        if answered:
+            self._failures = 0
+            return
+        self._failures += 1
+        if self._failures == 1:
+            self._failing_since = monotonic()
+        stalled = monotonic() - self._failing_since >= self.settings.reopen_after
+        if stalled and self._failures >= FAILURES_BEFORE_REOPEN and self.wire:
+            self._failures = 0
+            log.debug("line %s: no device answers; reopening", self.name)
+            self.wire.close("reopening, since no device answers")
+
+    async def _own(self) -> None:
+        attempts = 0
+        while True:
+            wire = Wire(self._traffic, self._overhear, self._wake.set)
+            try:
+                wire.transport = await self._port.open(wire)
+            except OSError as error:
+                self._set_down(str(error))
+            else:
+                opened = monotonic()
+                await self._serve(wire)
+                if monotonic() - opened > REOPEN_DELAYS[-1]:
+                    attempts = 0
+                    await asyncio.sleep(0)  # the transport releases the port in a callback
+                    continue
+                self._set_down(wire.lost)
+            await self._port.pause(REOPEN_DELAYS[min(attempts, len(REOPEN_DELAYS) - 1)])
+            attempts += 1
+
+    async def _serve(self, wire: Wire) -> None:
+        self.wire = wire
+        self._set_down(None)
+        while not wire.lost:
+            # The background gets its turn after a poll, or polls would starve it.
+            order = [*self._foreground(), Priority.BACKGROUND]
+            if self._last is Priority.POLL:
+                order = [Priority.CHANGE, Priority.BACKGROUND, Priority.POLL]
+            if not await self._run_first_of(*order):
+                self._wake.clear()
+                await self._wake.wait()
+
+    def _foreground(self) -> tuple[Priority, Priority]:
+        """Changes go first, but never twice running while a poll waits."""
+        if self._last is Priority.CHANGE:
+            return Priority.POLL, Priority.CHANGE
+        return Priority.CHANGE, Priority.POLL
+
+    async def _run_first_of(self, *priorities: Priority) -> bool:
+        for priority in priorities:
+            if self._waiting[priority]:
+                job = self._waiting[priority].popleft()
+                if not job.result.done():
+                    async with self._changing if priority is Priority.CHANGE else _NOTHING:
+                        await self._execute(job)
+                return True
+        return False
+
+    async def _execute(self, job: _Job) -> None:
+        self._running.append(job)
+        try:
+            value = await job.work()
+        except Exception as error:
+            _fail(job, error)
+        else:
+            if not job.result.done():
+                job.result.set_result(value)
+        finally:
+            self._running.pop()
+            self._last = job.priority
+            if not job.result.done():
+                _fail(job, LineDown("the line is closed"))
+
+    def _expire(self, job: _Job) -> None:
+        if job in self._waiting[job.priority]:
+            self._waiting[job.priority].remove(job)
+            _fail(job, Busy("the deadline passed before the line was free; nothing was sent"))
+
+    def _overhear(self, data: bytes) -> Driver | None:
+        heard = [pusher.driver for pusher in self._pushers if pusher.overhear(data)]
+        return heard[0] if heard else None
+
+    def _set_down(self, reason: str | None) -> None:
+        if self._closed:
+            return
+        changed = bool(reason) != bool(self.down)
+        self.down = reason
+        if reason:
+            self._fail_waiting(reason)
+        if changed:
+            for occupant in self.occupants:
+                occupant.line_changed()
+
+    def _fail_waiting(self, reason: str) -> None:
+        self.down = reason
+        for waiting in self._waiting.values():
+            while waiting:
+                _fail(waiting.popleft(), LineDown(reason))
+
+
+_NOTHING = contextlib.nullcontext()
+
+
+def _fail(job: _Job, error: Exception) -> None:
+    if not job.result.done():
+        job.result.set_exception(error)

@@ -1,0 +1,146 @@
+"""A driver's hold on the line for the length of one transaction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from time import monotonic
+from typing import TypeVar
+
+from southbound.driver import Driver
+from southbound.errors import (
+    UNREACHABLE,
+    Busy,
+    CorruptReply,
+    DeviceError,
+    NoReply,
+    OutcomeUnknown,
+)
+from southbound.lane import Lane
+from southbound.traffic import Totals
+from southbound.wire import Parser, Wire
+
+T = TypeVar("T")
+Progress = Callable[[int, int], None]
+
+# After a timeout the line stays quiet for as long again, up to this, to let a late reply pass.
+MAX_SETTLE = 2.0
+
+
+@dataclass
+class Link:
+    """`reply_size` is the longest reply in bytes; `timeout` replaces the line's for one reply.
+
+    A parser returns None until its reply is complete, skips whatever is not that reply, and may
+    raise a DeviceError for a reply that refuses.
+    """
+
+    _lane: Lane
+    _wire: Wire
+    _driver: Driver
+    _totals: Totals
+    _zone: tzinfo | None
+    retries: int
+    background: bool = False
+    deadline: float | None = None
+    """Until the first command is sent: when it becomes too late to send it."""
+    progress: Progress = lambda done, total: None
+    """For a long action to tell how far it is."""
+    commands: int = 0
+    commanded_at: float = 0.0
+    _sent_at: float = 0.0
+    _sent_until: float = 0.0
+
+    async def exchange(
+        self,
+        request: bytes,
+        parse: Parser[T],
+        *,
+        reply_size: int,
+        timeout: float | None = None,
+        retries: int | None = None,
+    ) -> T:
+        """Send a request that changes nothing, again if need be, and return its reply."""
+        retries_left = self.retries if retries is None else retries
+        while True:
+            await self.send(request)
+            try:
+                return await self.receive(parse, reply_size=reply_size, timeout=timeout)
+            except (NoReply, CorruptReply):
+                if not retries_left:
+                    raise
+                retries_left -= 1
+
+    async def command(
+        self, request: bytes, parse: Parser[T], *, reply_size: int, timeout: float | None = None
+    ) -> T:
+        """Send, once, a request that changes something. Without a reply: OutcomeUnknown."""
+        await self.send(request, changes=True)
+        try:
+            return await self.receive(parse, reply_size=reply_size, timeout=timeout)
+        except UNREACHABLE as error:
+            raise OutcomeUnknown(f"sent, but not confirmed: {error}") from error
+
+    async def send(self, request: bytes, *, changes: bool = False) -> None:
+        """Send without waiting for a reply, and forget all that was received before."""
+        if self.background:
+            await self._lane.give_way()
+        await self._wire.wait_for_silence(self._driver)
+        now = monotonic()
+        if changes and self.deadline is not None and now > self.deadline:
+            raise Busy("the deadline passed; nothing was sent")
+        settings = self._lane.settings
+        self._wire.send(self._driver, request, settings.echo)
+        self._sent_at, self._sent_until = now, now + settings.wire_time(len(request))
+        self._totals.exchanges += 1
+        if changes:
+            self.deadline = None
+            self.commands += 1
+            self.commanded_at = now
+            self._totals.commands += 1
+
+    async def receive(
+        self, parse: Parser[T], *, reply_size: int = 0, timeout: float | None = None
+    ) -> T:
+        """Wait for `parse` to find something in the bytes received since the last send."""
+        settings, started = self._lane.settings, monotonic()
+        usual = settings.timeout or self._driver.timeout
+        on_wire = max(self._sent_until - started, 0) + settings.wire_time(reply_size)
+        try:
+            reply = await self._wire.receive(parse, (timeout or usual) + on_wire)
+            if reply is None:
+                raise self._timed_out(min(usual, MAX_SETTLE))
+        except DeviceError as error:
+            self._totals.errors[type(error).__name__] += 1
+            self._lane.note_exchange(answered=not isinstance(error, UNREACHABLE))
+            raise
+        finally:
+            self._totals.busy += monotonic() - started + self._driver.gap
+        self._lane.note_exchange(answered=True)
+        self._totals.count_reply(monotonic() - max(self._sent_at, started))
+        if len(self._wire.received) > reply_size:
+            self._wire.garbled = True
+        return reply
+
+    def consume(self, count: int | None = None) -> None:
+        """Forget the first `count` received bytes, or all of them."""
+        self._wire.received = b"" if count is None else self._wire.received[count:]
+
+    def keep_quiet(self, seconds: float) -> None:
+        """Let nothing be sent on the line for this long."""
+        self._wire.keep_quiet(seconds)
+
+    async def give_way(self) -> None:
+        """Let waiting polls run, at a point where other frames do no harm."""
+        await self._lane.give_way()
+
+    def now(self) -> datetime:
+        """The time by the host's clock, as the device would show it."""
+        return datetime.now(self._zone).replace(tzinfo=None)
+
+    def _timed_out(self, settle: float) -> DeviceError:
+        settle = max(settle, self._driver.resync)
+        self._wire.keep_quiet(settle)
+        self._totals.busy += settle
+        if self._wire.received and not self._driver.pushes:
+            return CorruptReply(f"no valid reply in {len(self._wire.received)} received bytes")
+        return NoReply("no reply")

@@ -1,0 +1,147 @@
+"""One open connection: bytes out, bytes in, and the silences between them."""
+
+import asyncio
+import os.path
+from collections.abc import Callable
+from time import monotonic
+from typing import Any, TypeVar
+
+from southbound.driver import Driver
+from southbound.errors import LineDown
+from southbound.traffic import Traffic
+
+T = TypeVar("T")
+Parser = Callable[[bytes], T | None]
+"""Looks for the awaited reply in all bytes received since the request; None means not yet."""
+
+BUFFER_SIZE = 2048
+# A timer this late means that the host stalled, and a reply may be waiting unread.
+STALL = 0.02
+
+
+class Wire(asyncio.Protocol):
+    def __init__(
+        self,
+        traffic: Traffic,
+        overhear: Callable[[bytes], Driver | None],
+        on_lost: Callable[[], None],
+    ) -> None:
+        self.transport: asyncio.Transport | None = None
+        self.lost: str | None = None
+        self.received = b""
+        self.garbled = False
+        """Bytes came that answered no request, so devices may have lost their framing."""
+        self._traffic = traffic
+        self._overhear = overhear
+        self._on_lost = on_lost
+        self._speaker: Driver | None = None
+        self._untraced = b""
+        self._echo = b""
+        self._last_byte = 0.0
+        self._quiet_until = 0.0
+        self._awaited: tuple[Parser[Any], asyncio.Future[Any]] | None = None
+
+    def data_received(self, data: bytes) -> None:
+        self._last_byte = monotonic()
+        if self._echo:
+            echoed = len(os.path.commonprefix([self._echo, data]))  # noqa: RUF071
+            self._echo = self._echo[echoed:] if echoed == len(data) else b""
+            data = data[echoed:]
+        data = data[-BUFFER_SIZE:]
+        self.received = (self.received + data)[-BUFFER_SIZE:]
+        self._untraced += data
+        pusher = self._overhear(data)
+        if pusher or len(self._untraced) >= BUFFER_SIZE:
+            self._trace_received(pusher)
+        if self._awaited:
+            self._look_for_reply()
+        elif data:
+            self.garbled = True
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.close(f"connection lost: {exc}" if exc else "connection closed")
+
+    def close(self, reason: str) -> None:
+        if self.lost:
+            return
+        self.lost = reason
+        if self.transport:
+            self.transport.abort()
+        if self._awaited and not self._awaited[1].done():
+            self._awaited[1].set_exception(LineDown(reason))
+        self._on_lost()
+
+    def keep_quiet(self, seconds: float) -> None:
+        self._quiet_until = max(self._quiet_until, monotonic() + seconds)
+
+    async def wait_for_silence(self, driver: Driver) -> None:
+        """Wait until the device can take a request; on a line that is never silent, give up."""
+        foreign = self._speaker is not None and type(self._speaker) is not type(driver)
+        give_up = max(monotonic(), self._quiet_until) + 2 * max(driver.resync, driver.gap)
+        while not self.lost:
+            silence = max(driver.resync if self.garbled or foreign else 0, driver.gap)
+            ready = min(max(self._quiet_until, self._last_byte + silence), give_up)
+            if ready <= monotonic():
+                return
+            await asyncio.sleep(max(ready - monotonic(), 0.001))
+
+    def send(self, driver: Driver, data: bytes, echo: bool) -> None:
+        """Send one frame in one piece. Nothing received before it can be its reply."""
+        if self.transport and self.transport.get_write_buffer_size():
+            self.close("the port takes no more bytes")
+        if self.lost or self.transport is None:
+            raise LineDown(self.lost)
+        self._trace_received(self._speaker)
+        self._traffic.record(True, driver, data)
+        self._speaker = driver
+        self._echo = data if echo else b""
+        self.received = b""
+        self.garbled = False
+        self.transport.write(data)
+
+    async def receive(self, parse: Parser[T], timeout: float) -> T | None:
+        """What `parse` finds, or None when the time is up."""
+        if self.lost:
+            raise LineDown(self.lost)
+        loop = asyncio.get_running_loop()
+        reply: asyncio.Future[T | None] = loop.create_future()
+        due = monotonic() + timeout
+        timer: asyncio.TimerHandle
+
+        def expire(extended: bool) -> None:
+            nonlocal timer
+            late = monotonic() - due
+            if late > STALL and not extended:
+                timer = loop.call_later(min(late, timeout), expire, True)
+            elif not reply.done():
+                reply.set_result(None)
+
+        timer = loop.call_later(timeout, expire, False)
+        self._awaited = parse, reply
+        try:
+            if self.received:
+                self._look_for_reply()
+            return await reply
+        finally:
+            timer.cancel()
+            self._awaited = None
+            self._trace_received(self._speaker)
+
+    def _look_for_reply(self) -> None:
+        assert self._awaited
+        parse, reply = self._awaited
+        if reply.done():
+            self.garbled = True
+            return
+        try:
+            found = parse(self.received)
+        except Exception as error:
+            reply.set_exception(error)
+        else:
+            if found is not None:
+                reply.set_result(found)
+
+    def _trace_received(self, driver: Driver | None) -> None:
+        if self._untraced:
+            self._traffic.record(False, driver, self._untraced)
+            self._untraced = b""
