@@ -51,7 +51,7 @@ class Conformance:
             return [datetime(2000, 1, 1, tzinfo=UTC), datetime(2099, 12, 31, 23, 58, tzinfo=UTC)]
         if point.type is str:
             return ["7" * (point.length or 1)]
-        ends = [*point.labels] or [end for end in (point.min, point.max) if end is not None]
+        ends = point.labels or [end for end in (point.min, point.max) if end is not None]
         return [point.type(number) for number in (*ends, *point.also)]
 
     def test_declarations_are_sound(self) -> None:

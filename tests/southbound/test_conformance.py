@@ -9,6 +9,9 @@ from tests.support import toy
 class TestToy(Conformance):
     driver_class = toy.ToyDriver
 
+    def companions(self, point, value):
+        return {"limit.low": value, "limit.high": value} if point.name.startswith("limit") else {}
+
 
 def test_a_driver_that_ignores_its_checksum_fails(monkeypatch):
     def unchecked(received):
