@@ -25,10 +25,12 @@ def from_device(values: Mapping[str, T], zone: tzinfo | None) -> dict[str, T | d
 
 
 def _aware(local: datetime, zone: tzinfo | None) -> datetime:
-    """In the hour that autumn repeats, take the reading that is nearer to now."""
-    now = datetime.now(UTC)
-    readings = (local.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
-    return min(readings, key=lambda moment: abs(moment - now))
+    first, second = (local.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    if first >= second:
+        # They differ only in the hour that spring skips: a clock that shows it is behind.
+        return second
+    now = datetime.now(UTC)  # the hour that autumn repeats
+    return min(first, second, key=lambda moment: abs(moment - now))
 
 
 def latest_with(now: datetime, month: int, day: int, hour: int, minute: int) -> datetime:

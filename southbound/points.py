@@ -81,7 +81,7 @@ class Point:
     def same(self, held: Value | None, wanted: Value) -> bool:
         """Whether a device that holds `held` already has the accepted value `wanted`."""
         if isinstance(held, datetime) and isinstance(wanted, datetime):
-            apart = abs(held.timestamp() - wanted.timestamp())
+            apart = abs(held - wanted).total_seconds()
             return apart < max(self.step or 0, CLOCK_TOLERANCE)
         if isinstance(held, float) and isinstance(wanted, float):
             return math.isclose(held, wanted, rel_tol=1e-9)

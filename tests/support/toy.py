@@ -4,6 +4,7 @@ Frames are lines: `5 get live` is answered by `5 live 21.5 0`, `5 set settings 2
 """
 
 import zlib
+from pathlib import Path
 
 from southbound import (
     Action,
@@ -67,6 +68,7 @@ class ToyDriver(Driver):
     title = "Toy thermostat"
     addresses = range(1, 100)
     example_address = 1
+    mapping_file = Path(__file__).with_name("toy.csv")
     timeout = 0.5
     blocks = BLOCKS
 

@@ -1,0 +1,1 @@
+"""Site file and mapping tables, as validated models."""

@@ -1,0 +1,73 @@
+"""A site with its drivers and mappings resolved. A reload keeps the lines that compare equal."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+from pathlib import Path
+
+from gateway.config.mapping_row import MappingRow
+from gateway.config.modbus import ModbusSection
+from gateway.config.opcua import OpcUaSection
+from gateway.config.site_file import DeviceSection
+from gateway.config.web import WebSection
+from gateway.status import STATUS_POINTS
+from southbound import Block, Driver, LineSettings, Pace, Point
+
+
+@dataclass(frozen=True)
+class DevicePlan:
+    name: str
+    section: DeviceSection
+    rows: tuple[MappingRow, ...]
+    """Every status point has one. A point may have several; its first rules outside Modbus."""
+    driver: Driver = field(compare=False)
+
+    def with_new_driver(self) -> "DevicePlan":
+        """Each running line has its own drivers, since they learn as they run."""
+        return replace(self, driver=type(self.driver)(self.section.address, self.section.options))
+
+    def point(self, name: str) -> Point:
+        return STATUS_POINTS.get(name) or self.driver.points[name]
+
+    def poll_periods(self) -> dict[Block, float | None]:
+        """The blocks to poll, with their periods; None is once, on connecting."""
+        usual = {Pace.LIVE: self.section.poll, Pace.SETTINGS: self.section.settings_poll}
+        asked: dict[Block, list[float | None]] = {}
+        for row in self.rows:
+            block = self.driver.block_of.get(row.point)
+            if block and block.pace not in (Pace.PUSHED, Pace.NEVER):
+                period = usual.get(block.pace) if row.poll is None else row.poll
+                asked.setdefault(block, []).append(period)
+        periods = {
+            block: min((period for period in wishes if period is not None), default=None)
+            for block, wishes in asked.items()
+        }
+        if all(period is None for period in periods.values()):
+            # Something must be asked, or status.online would mean nothing.
+            probe = self.driver.blocks[0]
+            periods[probe] = usual.get(probe.pace, self.section.settings_poll)
+        return periods
+
+
+@dataclass(frozen=True)
+class LinePlan:
+    name: str
+    port: str
+    settings: LineSettings
+    devices: tuple[DevicePlan, ...]
+
+
+@dataclass(frozen=True)
+class Site:
+    path: Path
+    state: Path
+    timezone: tzinfo
+    modbus: ModbusSection | None
+    opcua: OpcUaSection | None
+    web: WebSection | None
+    lines: tuple[LinePlan, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def devices(self) -> Iterator[DevicePlan]:
+        return (device for line in self.lines for device in line.devices)

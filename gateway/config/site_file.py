@@ -1,0 +1,72 @@
+"""The site file, key by key."""
+
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from pydantic import Field
+
+from gateway.config.modbus import ModbusSection
+from gateway.config.opcua import OpcUaSection
+from gateway.config.values import Budget, Duration, Rate, Section
+from gateway.config.web import WebSection
+from southbound.settings import Parity, Rs485
+
+
+class DeviceSection(Section):
+    driver: str
+    address: str | None = None
+    """The device's address on its line."""
+    options: dict[str, Any] = Field(default_factory=dict, repr=False)
+    """The driver's own options."""
+    description: str = ""
+    mapping: Path | None = None
+    """A mapping table; by default the driver's shipped one."""
+    unit: int | None = Field(None, ge=1, le=247)
+    """Modbus unit id. Without one, the device is not served over Modbus."""
+    base: int = Field(0, ge=0, le=65535)
+    """Added to each register of the mapping, so that devices can share a unit."""
+    poll: Duration = 1.0
+    """How often live values are read; 0 is as fast as the line allows."""
+    settings_poll: Duration = 60.0
+    """How often settings are read."""
+    service: bool = False
+    """Allow service points and actions from the network."""
+    write_deadline: Duration = Field(5.0, gt=0)
+    """A write that has not begun by then is dropped."""
+    write_budget: Budget = Rate(60, 60)
+    """The most native writes for setpoints that keep changing."""
+    queued_writes: bool = False
+    """Answer Modbus writes at once; the outcome appears in status.write_result."""
+    clock_sync: bool = False
+    """Keep the device's clock set to the host's."""
+
+
+class LineSection(Section):
+    port: str
+    """A serial port, tcp://host:port or listen://host:port."""
+    baud: int | None = Field(None, ge=50, le=4_000_000)
+    parity: Parity | None = None
+    stop_bits: int = Field(1, ge=1, le=2)
+    timeout: Duration | None = Field(None, gt=0)
+    """Until a reply starts; by default each driver's own."""
+    retries: int = Field(2, ge=0, le=10)
+    echo: bool = False
+    """The adapter returns what is sent."""
+    rs485: Rs485 = "off"
+    """The level of RTS while sending, for UARTs that must switch a transceiver."""
+    reopen_after: Duration = Field(15.0, gt=0)
+    """Reopen the port when every exchange has failed for this long."""
+    devices: dict[str, DeviceSection] = Field(min_length=1)
+
+
+class SiteFile(Section):
+    version: int = Field(ge=1, le=1)
+    state: Path = Path("state")
+    """The folder for certificates, users, history and the audit log."""
+    timezone: ZoneInfo | None = None
+    """Of the devices' clocks; by default the host's."""
+    modbus: ModbusSection | None = None
+    opcua: OpcUaSection | None = None
+    web: WebSection | None = None
+    lines: dict[str, LineSection]

@@ -1,0 +1,64 @@
+"""Value types of the site file. Each takes text, since that is how the file is read."""
+
+import re
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+SECONDS_IN = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    restart_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys that a reload cannot change."""
+
+
+def parse_duration(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(ms|s|min|h|d)?", value.strip().lower())
+    if not match:
+        raise ValueError(f"{value!r} is not a time such as 500ms, 2s, 5min, 1h or 7d")
+    return float(match[1]) * SECONDS_IN[match[2] or "s"]
+
+
+Duration = Annotated[float, BeforeValidator(parse_duration), Field(ge=0)]
+
+
+class HostPort(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_host_port(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    host, _, port = value.strip().rpartition(":")
+    if not host or not port.isdecimal() or not 0 < int(port) < 65536:
+        raise ValueError(f"{value!r} is not an address such as 127.0.0.1:5020")
+    return HostPort(host.strip("[]"), int(port))
+
+
+Listen = Annotated[HostPort, BeforeValidator(parse_host_port)]
+
+
+class Rate(NamedTuple):
+    times: int
+    seconds: float
+
+
+def parse_rate(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    match = re.fullmatch(r"([1-9]\d*)\s*/\s*(s|min|h|d)", value.strip().lower())
+    if not match:
+        raise ValueError(f"{value!r} is not a rate such as 60/min or 500/h")
+    return Rate(int(match[1]), SECONDS_IN[match[2]])
+
+
+Budget = Annotated[Rate, BeforeValidator(parse_rate)]

@@ -1,0 +1,1 @@
+"""Point store, poll schedule and write path. It knows no protocol, north or south."""

@@ -1,0 +1,90 @@
+"""Whether a device answers, and the status points that say so."""
+
+import logging
+from collections.abc import Callable
+from time import monotonic
+
+from gateway.core.store import Store
+from gateway.status import LONG_MAX, SHORT_MAX, STATUS_POINTS, Outcome
+from southbound import Block, Device, DeviceError
+
+log = logging.getLogger(__name__)
+
+
+class Health:
+    """Logs one line per change of state."""
+
+    def __init__(self, name: str, device: Device, store: Store) -> None:
+        self.online = False
+        self.offline_because: DeviceError | None = None
+        """None while the device is online, and until it has been tried."""
+        self.on_offline: Callable[[], None] = lambda: None
+        self.throttled = 0
+        self._name = name
+        self._device = device
+        self._store = store
+        self._failing: dict[Block, str] = {}
+        self._readings = 0
+        self._read_at = monotonic()
+        self._write_sequence = 0
+        store.put({name: point.type() for name, point in STATUS_POINTS.items()})
+        self._show_message()
+
+    def went_online(self) -> None:
+        if not self.online:
+            log.info("%s is online", self._name)
+            self.online, self.offline_because = True, None
+            self._failing.clear()
+            self._store.put({"status.online": True})
+            self._show_message()
+
+    def went_offline(self, error: DeviceError) -> None:
+        before, self.offline_because = self.offline_because, error
+        if before is None:
+            log.warning("%s is offline: %s", self._name, error)
+            self.online = False
+            self._store.mark_stale(self._device.driver.blocks)
+            self.on_offline()
+        self._store.put({"status.online": False, "status.last_error": int(Outcome.of(error))})
+        self._show_message()
+
+    def block_read(self, block: Block) -> None:
+        self._readings += 1
+        self._read_at = monotonic()
+        if self._failing and self._failing.pop(block, None) is not None:
+            log.info("%s: %s is read again", self._name, block.name)
+            self._show_message()
+
+    def block_failed(self, block: Block, error: DeviceError) -> None:
+        if block not in self._failing:
+            log.warning("%s: %s is stale: %s", self._name, block.name, error)
+        self._failing[block] = f"{block.name}: {error}"
+        self._store.put({"status.last_error": int(Outcome.of(error))})
+        self._show_message()
+
+    def write_finished(self, outcome: Outcome) -> None:
+        self._write_sequence = (self._write_sequence + 1) & SHORT_MAX
+        self._store.put(
+            {"status.write_result": int(outcome), "status.write_sequence": self._write_sequence}
+        )
+        self.show_counters()
+
+    def show_counters(self) -> None:
+        totals = self._device.totals
+        self._store.put(
+            {
+                "status.age": min(int(monotonic() - self._read_at), SHORT_MAX),
+                "status.heartbeat": self._readings & SHORT_MAX,
+                "status.exchanges": totals.exchanges & LONG_MAX,
+                "status.errors": totals.errors.total() & LONG_MAX,
+                "status.writes": totals.commands & LONG_MAX,
+                "status.writes_throttled": self.throttled & LONG_MAX,
+            }
+        )
+
+    def _show_message(self) -> None:
+        if self.online:
+            message = next(iter(self._failing.values()), "")
+        else:
+            message = str(self.offline_because or "connecting")
+        self._store.put({"status.message": message[: STATUS_POINTS["status.message"].length]})

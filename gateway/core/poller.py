@@ -1,0 +1,136 @@
+"""Polls one device, and decides when it is offline."""
+
+import asyncio
+import math
+import zlib
+from collections import Counter
+from time import monotonic
+
+from gateway.config.site import DevicePlan
+from gateway.core.health import Health
+from gateway.core.schedule import Schedule, rest_after
+from gateway.core.store import Store
+from southbound import Block, Busy, Device, DeviceError, LineDown, NoReply, Pace, Record
+
+BUSY_PAUSE = 0.25
+
+
+class Poller:
+    """A block that fails goes stale alone; only a failed probe takes the device offline."""
+
+    def __init__(self, plan: DevicePlan, device: Device, store: Store, health: Health) -> None:
+        self.phase = zlib.crc32(plan.name.encode()) / 2**32
+        self._device = device
+        self._store = store
+        self._health = health
+        self._probe = device.driver.blocks[0]
+        self._schedule = Schedule(plan.poll_periods(), plan.section.settings_poll, self.phase)
+        self._block_failures: Counter[Block] = Counter()
+        self._probe_failures = 0
+        self._probe_due = 0.0
+        self._doubted = False
+        self._woken_by_push = False
+        self._wake = asyncio.Event()
+        device.on_reading = self._take_reading
+        device.on_line_change = self._line_changed
+        store.on_overdue = self._overdue
+
+    async def run(self) -> None:
+        while True:
+            now = monotonic()
+            if self._health.online and not self._doubted:
+                if block := self._schedule.next(now):
+                    await self._poll(block)
+                else:
+                    await self._sleep(self._schedule.next_due - now)
+            elif now >= self._probe_due:
+                await self._try_probe()
+            else:
+                await self._sleep(self._probe_due - now)
+
+    def read_everything_again(self) -> None:
+        self._schedule.restart()
+        self._wake.set()
+
+    async def _poll(self, block: Block) -> None:
+        busy_before = self._device.totals.busy
+        try:
+            await self._device.read(block)
+        except Busy:
+            self._schedule.postpone(block, monotonic() + BUSY_PAUSE)
+        except DeviceError as error:
+            if block is self._probe or isinstance(error, LineDown):
+                self._go_offline(error, line_time=0)
+                return
+            self._store.mark_stale([block])
+            self._block_failures[block] += 1
+            rest = rest_after(self._block_failures[block], self._shared_time_since(busy_before))
+            self._schedule.postpone(block, monotonic() + rest)
+            await self._try_probe()
+            if self._health.online:
+                self._health.block_failed(block, error)
+        else:
+            self._block_failures.pop(block, None)
+            self._schedule.done(block, monotonic())
+
+    async def _try_probe(self) -> None:
+        """A device that is known to be offline gets a single attempt."""
+        self._doubted = False
+        busy_before = self._device.totals.busy
+        retries = 0 if self._health.offline_because else None
+        try:
+            await self._device.read(self._probe, retries=retries)
+        except Busy:
+            self._probe_due = monotonic() + BUSY_PAUSE
+        except DeviceError as error:
+            self._go_offline(error, self._shared_time_since(busy_before) if retries == 0 else 0)
+        else:
+            if not self._health.online:
+                self._probe_failures, self._probe_due, self._woken_by_push = 0, 0.0, False
+                self._schedule.restart()
+                self._schedule.done(self._probe, monotonic())
+                self._health.went_online()
+
+    def _go_offline(self, error: DeviceError, line_time: float) -> None:
+        self._device.reconnect()
+        self._health.went_offline(error)
+        self._probe_failures += 1
+        self._probe_due = monotonic() + rest_after(self._probe_failures, line_time)
+
+    def _shared_time_since(self, busy_before: float) -> float:
+        return self._device.totals.busy - busy_before if self._device.has_neighbours else 0
+
+    def _take_reading(self, block: Block, values: Record) -> None:
+        self._store.take_reading(block, values)
+        self._health.block_read(block)
+        if block.pace is Pace.PUSHED and not (self._health.online or self._woken_by_push):
+            self._woken_by_push = True
+            self._probe_now()
+
+    def _line_changed(self) -> None:
+        if reason := self._device.line_down:
+            self._go_offline(LineDown(reason), line_time=0)
+        else:
+            self._probe_failures = 0
+            self._probe_now()
+
+    def _overdue(self, block: Block) -> None:
+        if self._health.online:
+            self._health.block_failed(block, NoReply("overdue"))
+            if block.pace is Pace.PUSHED:
+                self._doubted = True
+                self._probe_now()
+
+    def _probe_now(self) -> None:
+        self._probe_due = 0.0
+        self._wake.set()
+
+    async def _sleep(self, seconds: float) -> None:
+        self._wake.clear()
+        # Event loops keep time in milliseconds, and would spin on less.
+        delay = math.ceil(seconds * 1000) / 1000
+        timer = asyncio.get_running_loop().call_later(delay, self._wake.set)
+        try:
+            await self._wake.wait()
+        finally:
+            timer.cancel()

@@ -1,0 +1,108 @@
+"""The users of OPC UA and the console: `users.json` in the state folder."""
+
+import asyncio
+import hashlib
+import hmac
+import logging
+import re
+import secrets
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from gateway.config.problems import ConfigError
+from gateway.core.callers import Role
+from gateway.core.state import load_json, save_json
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+NAME = re.compile(r"\w[\w.@-]{0,63}")
+MIN_PASSWORD = 8
+SCRYPT_COST = {"n": 2**14, "r": 8, "p": 5}
+# After each failure running, the peer's next attempt waits this long.
+DELAYS = (0.25, 0.5, 1.0, 2.0, 4.0)
+MAX_PEERS = 1024
+MAX_ATTEMPTS_WAITING = 8
+
+
+class Users:
+    """The file is read at each login, so changes need no restart."""
+
+    def __init__(self, state: Path) -> None:
+        self._path = state / "users.json"
+        self._failures: dict[str, tuple[int, float]] = {}
+        self._attempts: dict[str, tuple[asyncio.Lock, list[None]]] = {}
+        self._hashing = asyncio.Lock()
+
+    def roles(self) -> dict[str, Role]:
+        return {name: Role[user["role"].upper()] for name, user in self._load().items()}
+
+    def add(self, name: str, password: str, role: Role) -> None:
+        """Adds or replaces. Raises ValueError for a bad name or password."""
+        if not NAME.fullmatch(name):
+            raise ValueError("a user name has up to 64 letters, digits, '.', '@', '-' or '_'")
+        if len(password) < MIN_PASSWORD:
+            raise ValueError(f"a password has at least {MIN_PASSWORD} characters")
+        user = {"role": role.name.lower(), "salt": secrets.token_hex(16), "scrypt": SCRYPT_COST}
+        self._save(self._load() | {name: user | {"hash": _hash(password, user)}})
+
+    def remove(self, name: str) -> None:
+        users = self._load()
+        if users.pop(name, None) is None:
+            raise ValueError(f"there is no user {name!r}")
+        self._save(users)
+
+    async def authenticate(self, name: str, password: str, peer: str) -> Role | None:
+        """`peer` is the client's host. Its attempts go one at a time, slower with each failure."""
+        turn, waiting = self._attempts.setdefault(peer, (asyncio.Lock(), []))
+        if len(waiting) >= MAX_ATTEMPTS_WAITING:
+            return None
+        waiting.append(None)
+        try:
+            async with turn:
+                return await self._attempt(name, password, peer)
+        finally:
+            waiting.pop()
+            if not waiting:
+                del self._attempts[peer]
+
+    async def _attempt(self, name: str, password: str, peer: str) -> Role | None:
+        failures, not_before = self._failures.get(peer, (0, 0.0))
+        await asyncio.sleep(max(not_before - monotonic(), 0))
+        async with self._hashing:
+            role = await asyncio.to_thread(self._verify, name, password)
+        self._failures.pop(peer, None)
+        if role is None:
+            if failures < len(DELAYS):
+                log.warning("failed login as %r from %s", name[:64], peer)
+            self._failures[peer] = (
+                failures + 1,
+                monotonic() + DELAYS[min(failures, len(DELAYS) - 1)],
+            )
+            if len(self._failures) > MAX_PEERS:
+                del self._failures[next(iter(self._failures))]
+        return role
+
+    def _verify(self, name: str, password: str) -> Role | None:
+        try:
+            user = self._load().get(name)
+        except ConfigError as error:
+            log.error("%s", error)
+            return None
+        # An unknown name costs the same time as a known one.
+        given = _hash(password, user or {"salt": "00", "scrypt": SCRYPT_COST})
+        if user and hmac.compare_digest(given, user["hash"]):
+            return Role[user["role"].upper()]
+        return None
+
+    def _load(self) -> dict[str, Any]:
+        return dict(load_json(self._path, VERSION).get("users", {}))
+
+    def _save(self, users: dict[str, Any]) -> None:
+        save_json(self._path, VERSION, {"users": users})
+
+
+def _hash(password: str, user: dict[str, Any]) -> str:
+    secret = password.encode(errors="surrogatepass")
+    return hashlib.scrypt(secret, salt=bytes.fromhex(user["salt"]), **user["scrypt"]).hex()
