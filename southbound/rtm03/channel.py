@@ -1,0 +1,79 @@
+"""The conversation with one unit: finding its CRC order, reading, and writing in write mode."""
+
+import asyncio
+from dataclasses import dataclass
+
+from southbound.errors import CorruptReply, DeviceError, NoReply, Refused
+from southbound.link import Link
+from southbound.rtm03 import frames
+from southbound.rtm03.frames import CLOCK_SIZE, IDENTITY_SIZE, ByteOrder, ErrorReply, Reply
+
+# How long the last bytes of a frame may lag behind the rest, held up in an adapter.
+TAIL_WAIT = 0.05
+
+
+@dataclass
+class Channel:
+    address: int
+    crc_order: ByteOrder
+    byte_order: ByteOrder
+
+    async def find_crc_order(self, link: Link) -> None:
+        """The order that worked last goes first, since a unit may log a bad CRC as an error."""
+        head, size = frames.READ_IDENTITY, IDENTITY_SIZE
+        if len({frames.build(self.address, head, order) for order in frames.BYTE_ORDERS}) == 1:
+            head, size = frames.READ_CLOCK, CLOCK_SIZE  # equal CRC bytes would prove nothing
+        orders = sorted(frames.BYTE_ORDERS, key=lambda order: order != self.crc_order)
+        failure: DeviceError = NoReply("no reply, in either order of the CRC")
+        for order in orders * (link.retries + 1):
+            reply = Reply(frames.build(self.address, head, order), order, head, (size,))
+            try:
+                await link.exchange(reply.request, reply, reply_size=reply.size, retries=0)
+            except NoReply:
+                pass
+            except (CorruptReply, ErrorReply) as error:
+                failure = error
+            else:
+                self.crc_order = order
+                return
+        raise failure
+
+    async def read(self, link: Link, head: bytes, *sizes: int, padding: bytes = b"") -> bytes:
+        """The message of the reply. `sizes` are its possible lengths, longest first."""
+        reply = self._expect(head + padding, head, sizes)
+        message = await link.exchange(reply.request, reply, reply_size=reply.size)
+        if len(message) < sizes[0]:
+            # A long frame can hold a valid short one, so give its end the time to come.
+            await asyncio.sleep(TAIL_WAIT)
+            message = await link.receive(reply, reply_size=reply.size)
+        return message
+
+    async def write(self, link: Link, body: bytes) -> None:
+        self.check_writable()
+        await self._enter_write_mode(link)
+        reply = self._expect(body, frames.DONE, (0,))
+        await link.command(reply.request, reply, reply_size=reply.size)
+
+    def check_writable(self) -> None:
+        if self.address == frames.ANY_UNIT:
+            raise Refused(
+                "address 0 is for reading only, since every unit on the wire would take a write; "
+                "use the unit's own address (port0.address or port1.address)"
+            )
+
+    async def _enter_write_mode(self, link: Link) -> None:
+        reply = self._expect(frames.WRITE_MODE, frames.DONE, (0,))
+        retries_left = link.retries
+        while True:
+            try:
+                await link.exchange(reply.request, reply, reply_size=reply.size, retries=0)
+                return
+            except (NoReply, CorruptReply):
+                if not retries_left:
+                    raise
+                retries_left -= 1
+            # A late "done" could pass for the write's. Once a read is answered, none is under way.
+            await self.read(link, frames.READ_CLOCK, CLOCK_SIZE)
+
+    def _expect(self, body: bytes, head: bytes, sizes: tuple[int, ...]) -> Reply:
+        return Reply(frames.build(self.address, body, self.crc_order), self.crc_order, head, sizes)

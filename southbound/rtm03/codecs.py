@@ -1,0 +1,112 @@
+"""The formats of numbers, text and time within a message."""
+
+import struct
+from dataclasses import dataclass
+from datetime import datetime
+
+from southbound.points import shortest_float32
+from southbound.rtm03.frames import ByteOrder
+
+FLOAT_FORMATS = {"little": struct.Struct("<f"), "big": struct.Struct(">f")}
+# From the least normal float to well above any coefficient. Swapped bytes mostly fall outside.
+LEAST_FLOAT, GREATEST_FLOAT = 2.0**-126, 1e6
+CENTURY = 2000
+
+
+def _is_plausible(number: float) -> bool:
+    return number == 0 or LEAST_FLOAT <= abs(number) <= GREATEST_FLOAT
+
+
+@dataclass(frozen=True)
+class Float:
+    order: ByteOrder
+    whole: bool = False
+    """The unit keeps some sensor numbers as floats."""
+    size = 4
+
+    def decode(self, raw: bytes) -> float | None:
+        (number,) = FLOAT_FORMATS[self.order].unpack(raw)
+        if not _is_plausible(number):
+            raise ValueError(
+                f"{number:g} is absurd; is the option byte_order ({self.order}) right?"
+            )
+        if self.whole:
+            return int(number) if number.is_integer() else None
+        return shortest_float32(number)
+
+    def encode(self, value: float, raw: bytes) -> bytes:
+        if not _is_plausible(value):
+            raise ValueError(f"{value:g} would make the block unreadable")
+        return FLOAT_FORMATS[self.order].pack(value)
+
+
+@dataclass(frozen=True)
+class Unsigned:
+    """A byte or a word, or the run of its bits that `mask` picks."""
+
+    size: int = 1
+    order: ByteOrder = "little"
+    mask: int = 0xFFFF
+
+    @property
+    def _lowest_bit(self) -> int:
+        return self.mask & -self.mask
+
+    def decode(self, raw: bytes) -> int:
+        return (int.from_bytes(raw, self.order) & self.mask) // self._lowest_bit
+
+    def encode(self, value: int, raw: bytes) -> bytes:
+        others = int.from_bytes(raw, self.order) & ~self.mask
+        return (others | value * self._lowest_bit).to_bytes(self.size, self.order)
+
+
+class Bit(Unsigned):
+    def decode(self, raw: bytes) -> bool:
+        return bool(super().decode(raw))
+
+
+@dataclass(frozen=True)
+class OneOf:
+    """Whether a byte has one of these values."""
+
+    numbers: tuple[int, ...]
+    size = 1
+
+    def decode(self, raw: bytes) -> bool:
+        return raw[0] in self.numbers
+
+    def encode(self, value: bool, raw: bytes) -> bytes:
+        return bytes([self.numbers[0] if value else 0])
+
+
+class Text:
+    """ASCII by the book; a Cyrillic name that was set elsewhere is read too."""
+
+    size = 8
+
+    def decode(self, raw: bytes) -> str:
+        text = raw.partition(b"\0")[0].rstrip(b" \xff").decode("cp1251", "surrogateescape")
+        return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+    def encode(self, value: str, raw: bytes) -> bytes:
+        if not (value.isascii() and value.isprintable()) or value.endswith(" "):
+            raise ValueError("only printable ASCII is allowed, with no space at the end")
+        return value.encode().ljust(self.size)
+
+
+class Time:
+    """Second, minute, hour, day, month, year: the clock, and the stamps of two archives."""
+
+    size = 6
+
+    def decode(self, raw: bytes) -> datetime | None:
+        second, minute, hour, day, month, year = raw
+        try:
+            return (
+                datetime(CENTURY + year, month, day, hour, minute, second) if year < 100 else None
+            )
+        except ValueError:
+            return None
+
+    def encode(self, time: datetime, raw: bytes) -> bytes:
+        return bytes([time.second, time.minute, time.hour, time.day, time.month, time.year % 100])

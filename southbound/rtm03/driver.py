@@ -1,0 +1,132 @@
+"""The RTM-03A driver."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Literal
+
+import pydantic
+
+from southbound.actions import Action
+from southbound.blocks import Block, Reading, decode_fields, encode_fields
+from southbound.driver import Address, Driver, Options
+from southbound.errors import NotSupported
+from southbound.link import Link
+from southbound.points import Value
+from southbound.rtm03 import frames
+from southbound.rtm03.archives import Archive
+from southbound.rtm03.channel import Channel
+from southbound.rtm03.frames import ByteOrder, ErrorReply
+from southbound.rtm03.points import layouts
+from southbound.rtm03.records import LAST_LOGGED, last_logged_block, logs
+from southbound.rtm03.service import Service
+from southbound.simulator import Simulator
+
+OTHER_CODES = {
+    frames.WRITE_MODE: "enter write mode",
+    frames.DONE: "done",
+    frames.WRITE_EEPROM: "write EEPROM",
+}
+
+
+class Rtm03Options(Options):
+    crc_order: Literal["auto", "little", "big"] = pydantic.Field(
+        "auto", description="CRC low byte first (little), high first (big), or found on connecting"
+    )
+    byte_order: ByteOrder = pydantic.Field("little", description="Byte order of words and floats")
+    first_circuit: int = pydantic.Field(
+        1, ge=0, le=1, description="The number of circuit 1 on the wire"
+    )
+
+
+class Rtm03Driver(Driver):
+    name = "rtm03"
+    title = 'RTM-03A "Strumen" temperature regulator'
+    maker = "Gran-System-S"
+    options_model = Rtm03Options
+    options: Rtm03Options
+    addresses = range(1, 256)
+    example_address = 1
+    timeout = 0.5  # the unit's 0.2 s, and time for adapters
+    gap = frames.FRAME_PAUSE + 0.001
+
+    def __init__(self, address: Address = None, options: Mapping[str, object] | None = None):
+        super().__init__(address, options)
+        assert isinstance(self.address, int)
+        crc_order, byte_order = self.options.crc_order, self.options.byte_order
+        self._channel = Channel(self.address, "big" if crc_order == "big" else "little", byte_order)
+        self._layouts = layouts(byte_order, self.options.first_circuit)
+        self._archives = {n: Archive(self._channel, log) for n, log in logs(byte_order).items()}
+        self.shares_line = self.address != frames.ANY_UNIT  # type: ignore[misc]
+
+    @classmethod
+    def parse_address(cls, address: Address) -> Address:
+        """Address 0 is allowed, but kept out of `addresses`: a scan would find every unit twice."""
+        return frames.ANY_UNIT if str(address).strip() == "0" else super().parse_address(address)
+
+    @cached_property
+    def blocks(self) -> Sequence[Block]:
+        clock, *settings = (layout.block for layout in self._layouts.values())
+        return (clock, last_logged_block(self.options.byte_order), *settings)
+
+    @cached_property
+    def actions(self) -> Sequence[Action]:
+        service = Service(self._channel, self._layouts)
+        return (*(archive.action for archive in self._archives.values()), *service.actions)
+
+    async def connect(self, link: Link) -> None:
+        if self.options.crc_order == "auto":
+            await self._channel.find_crc_order(link)
+
+    async def read(self, link: Link, block: Block) -> Reading:
+        if block.name == LAST_LOGGED:
+            return await self._archives["errors"].read_newest(link)
+        layout = self._layouts[block.name]
+        try:
+            message = await self._channel.read(link, layout.head, *layout.sizes)
+        except ErrorReply as error:
+            lacks_number = error.code == frames.BAD_PARAMETER and len(layout.head) > 1
+            if lacks_number or error.code == frames.UNKNOWN_COMMAND:
+                raise NotSupported(f"this unit has no {block.name}") from error
+            raise
+        return decode_fields(layout.fields, message)
+
+    def check(self, block: Block, current: Reading, changes: Mapping[str, Value]) -> None:
+        self._channel.check_writable()
+        encode_fields(self._layouts[block.name].fields, current.raw, changes)
+
+    async def write(
+        self, link: Link, block: Block, current: Reading, changes: Mapping[str, Value]
+    ) -> None:
+        layout = self._layouts[block.name]
+        message = encode_fields(layout.fields, current.raw, changes)
+        for write in layout.writes:
+            if any(field.point.name in changes for field in layout.fields_of(write)):
+                await self._channel.write(link, write.body(message))
+
+    def describe(self, data: bytes, outgoing: bool) -> str:
+        if not any(frames.is_intact(data, order) for order in frames.BYTE_ORDERS):
+            return "not one whole frame"
+        return f"unit {data[0]}: {self._meaning(data[1 : -frames.CRC_SIZE], outgoing)}"
+
+    def simulator(self, **variant: str) -> Simulator:
+        from southbound.rtm03.simulator import Rtm03Simulator, Variant
+
+        channel = self._channel
+        chosen = Variant.model_validate({"crc_order": channel.crc_order, **variant})
+        return Rtm03Simulator(channel.address or 1, channel.byte_order, self._layouts, chosen)
+
+    def _meaning(self, body: bytes, outgoing: bool) -> str:
+        code, verb = body[:1], "read" if outgoing else "reply with"
+        if code == frames.ERROR:
+            return str(ErrorReply(frames.error_code(body[1:])))
+        if code == frames.READ_EEPROM:
+            return f"{verb} EEPROM"
+        for log in logs(self.options.byte_order).values():
+            if body[0] == log.code and len(body) > 1:
+                return f"{verb} record {body[1]} of the {log.name} archive"
+        for layout in self._layouts.values():
+            if body.startswith(layout.head):
+                return f"{verb} {layout.name}"
+            if any(body.startswith(write.head) for write in layout.writes):
+                return f"write {layout.name}"
+        return OTHER_CODES.get(code, f"unknown request 0x{body[0]:02X}")
