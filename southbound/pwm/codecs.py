@@ -1,0 +1,83 @@
+"""Numbers and times as the controller writes them, in decimal digits."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+DARK = 10_000
+"""The level of a channel that is off. Level 0 is full brightness."""
+CALIBRATION_LIMITS = {3: 31, 4: 511}
+"""By the width of the field, which is 3 in edition 1.23 and 4 in 1.27."""
+
+
+def to_level(percent: float) -> int:
+    return DARK - round(percent * 100)
+
+
+def to_percent(level: int) -> float:
+    if level > DARK:
+        raise ValueError(f"level {level} is above {DARK}")
+    return (DARK - level) / 100
+
+
+@dataclass(frozen=True)
+class Number:
+    size: int
+    divisor: int = 1
+
+    def decode(self, raw: bytes) -> float:
+        return int(raw) if self.divisor == 1 else int(raw) / self.divisor
+
+    def encode(self, value: float, raw: bytes = b"") -> bytes:
+        return b"%0*d" % (self.size, round(value * self.divisor))
+
+
+@dataclass(frozen=True)
+class Flag:
+    """True when a digit has one particular value."""
+
+    digit: bytes
+    size = 1
+
+    def decode(self, raw: bytes) -> bool:
+        return raw == self.digit
+
+    def encode(self, value: bool, raw: bytes) -> bytes:
+        return self.digit if value else raw
+
+
+class Brightness:
+    size = 5
+
+    def decode(self, raw: bytes) -> float:
+        return to_percent(int(raw))
+
+    def encode(self, value: float, raw: bytes) -> bytes:
+        return b"%05d" % to_level(value)
+
+
+def decode_calibration(raw: bytes) -> int:
+    """The first digit is the sign, and 1 is plus."""
+    size = int(raw[1:])
+    if size > CALIBRATION_LIMITS[len(raw)]:
+        raise ValueError(f"calibration {raw.decode()} is out of range")
+    return size if raw.startswith(b"1") else -size
+
+
+def encode_calibration(value: int, width: int) -> bytes:
+    return b"%d%0*d" % (value > 0, width - 1, abs(value))
+
+
+def decode_clock(raw: bytes) -> datetime | None:
+    """Hour, minute, second (only from a 1.27 unit), day, weekday, month, year."""
+    hour, minute, *second, day, _weekday, month, year = (
+        int(raw[start : start + 2]) for start in range(0, len(raw), 2)
+    )
+    try:
+        return datetime(2000 + year, month, day, hour, minute, sum(second))
+    except ValueError:
+        return None
+
+
+def encode_clock(moment: datetime, *, seconds: bool = False, sunday: int = 0) -> bytes:
+    weekday = moment.isoweekday() % 7 or sunday
+    return moment.strftime(f"%H%M{'%S' if seconds else ''}%d{weekday:02}%m%y").encode()

@@ -1,0 +1,263 @@
+"""The PWM lighting controller's driver."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import pydantic
+
+from southbound.actions import Action, Argument, Record, Table
+from southbound.blocks import Block, Reading, encode_fields
+from southbound.driver import Address, Driver, Options
+from southbound.errors import CorruptReply, InvalidValue, NotSupported, Refused
+from southbound.link import Link
+from southbound.points import Value
+from southbound.pwm import codecs, frames, upload
+from southbound.pwm.dialogue import Dialogue, command, when_free
+from southbound.pwm.points import (
+    BLOCKS,
+    CALIBRATION,
+    CHANNEL_FIELDS,
+    CHANNELS,
+    CLOCK,
+    CLOCK_FAULT,
+    DIVIDER,
+    EDITION_CHANNELS,
+    GC,
+    GL,
+    GM,
+    GT,
+    GV,
+    MANUAL_MODE,
+    MAX_CHANNELS,
+    MODE,
+    POWER_ON_PERCENT,
+    QUERIES,
+    RESTARTED,
+)
+from southbound.pwm.schedule import read_schedule
+from southbound.simulator import Simulator
+
+HANDSHAKE_REPLIES = 3
+
+SCHEDULE = Argument("schedule", Table, "A row for each time: the time, then a percent per channel")
+OVERRIDE_ARGUMENTS = (
+    Argument("seconds", int, "How long it lasts", unit="s", min=1, max=99),
+    Argument("brightness", float, "Brightness", unit="%", min=0, max=100, step=0.01),
+    Argument("channel", int, "The channel, or 0 for all", min=0, max=MAX_CHANNELS, default=0),
+)
+CALIBRATION_VALUE, DIVIDER_VALUE = (
+    Argument("value", int, point.description, min=point.min, max=point.max)
+    for point in (CALIBRATION, DIVIDER)
+)
+
+
+class PwmOptions(Options):
+    channels: int | None = pydantic.Field(
+        None,
+        ge=1,
+        le=MAX_CHANNELS,
+        description="The number of channels, until a reply to GC tells it",
+    )
+    inverted_reading: bool = pydantic.Field(
+        False, description="GC reports 10000 for full brightness instead of 0"
+    )
+    sunday_is_7: bool = pydantic.Field(
+        False, description="Send Sunday as weekday 07 instead of 00 when setting the clock"
+    )
+
+
+class PwmDriver(Driver):
+    name = "pwm"
+    title = "PWM lighting controller"
+    options_model = PwmOptions
+    options: PwmOptions
+
+    timeout = 6.0
+    shares_line = False
+    # 40 s is the limit. A query that fails three times holds the line for 24 s of it.
+    keep_alive_period = 10.0
+
+    def __init__(self, address: Address = None, options: Mapping[str, Any] | None = None) -> None:
+        super().__init__(address, options)
+        self._dialogue = Dialogue(self.keep_alive_period)
+        self._channels = self.options.channels
+        self._as_written = False
+        """If the unit now looks restarted, that is only because of a write."""
+
+    @property
+    def blocks(self) -> Sequence[Block]:
+        return BLOCKS
+
+    @cached_property
+    def actions(self) -> Sequence[Action]:
+        return (
+            Action(
+                "override",
+                "In schedule mode, set a brightness for a while; other channels stay as they are",
+                self._override,
+                arguments=OVERRIDE_ARGUMENTS,
+            ),
+            Action(
+                "schedule.upload",
+                "Replace the daily schedule and start it; the lights are off meanwhile",
+                self._upload,
+                arguments=(SCHEDULE,),
+                returns=upload.RETURNS,
+            ),
+            Action(
+                "set_clock_calibration",
+                "Set the clock calibration without reading it back, as edition 1.27 needs",
+                self._set_calibration,
+                arguments=(CALIBRATION_VALUE,),
+            ),
+            Action(
+                "set_pwm_divider",
+                "Set the PWM divider without reading it back, as edition 1.27 needs",
+                self._set_divider,
+                arguments=(DIVIDER_VALUE,),
+            ),
+        )
+
+    async def connect(self, link: Link) -> None:
+        self._dialogue.forget_unit()
+        self._channels = self.options.channels
+        self._as_written = False
+        versions = {(await self._dialogue.ask(link, GV)).raw for _ in range(HANDSHAKE_REPLIES)}
+        if len(versions) > 1:
+            raise CorruptReply(f"the {HANDSHAKE_REPLIES} replies to GV differ")
+
+    async def keep_alive(self, link: Link) -> None:
+        await self._dialogue.prove_life(link)
+
+    async def read(self, link: Link, block: Block) -> Reading:
+        if block is GC.block:
+            levels = await self._levels(link)
+            restarted = await self._has_restarted(link, levels)
+            return Reading({**levels.values, RESTARTED.name: restarted}, levels.raw)
+        try:
+            return await self._dialogue.ask(link, QUERIES[block])
+        except NotSupported:
+            if block is not GT.block:
+                raise
+            return Reading({CLOCK.name: None, CLOCK_FAULT.name: True})
+
+    def check(self, block: Block, current: Reading, changes: Mapping[str, Value]) -> None:
+        if block is GL.block:
+            _calibration_field(changes[CALIBRATION.name], len(current.raw))
+
+    async def write(
+        self, link: Link, block: Block, current: Reading, changes: Mapping[str, Value]
+    ) -> None:
+        if block is GC.block:
+            await self._write_levels(link, current, changes)
+            return
+        [value] = changes.values()
+        if isinstance(value, datetime):
+            sunday = 7 if self.options.sunday_is_7 else 0
+            await command(link, "ST", codecs.encode_clock(value, sunday=sunday))
+        elif block is GM.block:
+            await command(link, "SM", b"%d" % int(value), "; schedule mode needs a stored schedule")
+            self._as_written = True
+        elif block is GL.block:
+            await command(link, "SL", _calibration_field(value, len(current.raw)))
+        else:
+            await command(link, "SP", b"%05d" % int(value))
+
+    def describe(self, data: bytes, outgoing: bool) -> str:
+        return frames.describe(data)
+
+    def simulator(self, **variant: str) -> Simulator:
+        from southbound.pwm.simulator import PwmSimulator, Variant
+
+        edition = "1.27" if self.options.channels == EDITION_CHANNELS["1.27"] else "1.23"
+        chosen = Variant.model_validate({"edition": edition} | variant)
+        return PwmSimulator(chosen, self.options.inverted_reading)
+
+    async def _levels(self, link: Link) -> Reading:
+        """Its `raw` is the list of levels as SC takes it."""
+        reading = await self._dialogue.ask(link, GC)
+        self._channels = len(reading.values)
+        levels = [int(level) for level in reading.raw.split(frames.US) if level]
+        if self.options.inverted_reading:
+            levels = [codecs.DARK - level for level in levels]
+        return GC.decode(frames.level_list(levels).removeprefix(frames.US))
+
+    async def _channel_count(self, link: Link) -> int:
+        try:
+            return len((await self._levels(link)).values)
+        except CorruptReply:
+            if self._channels is None:
+                raise
+        await self._dialogue.ask(link, GM)  # a command may only follow an answered query
+        return self._channels
+
+    async def _is_manual(self, link: Link) -> bool:
+        return (await self._dialogue.ask(link, GM)).values[MODE.name] == MANUAL_MODE
+
+    async def _has_restarted(self, link: Link, levels: Reading) -> bool:
+        if set(levels.values.values()) != {POWER_ON_PERCENT}:
+            self._as_written = False
+            return False
+        return not self._as_written and await self._is_manual(link)
+
+    async def _write_levels(
+        self, link: Link, current: Reading, changes: Mapping[str, Value]
+    ) -> None:
+        if not await self._is_manual(link):
+            raise Refused("the schedule sets the brightness: go to manual mode, or call override")
+        self._as_written = set(changes.values()) == {POWER_ON_PERCENT}
+        await _set_levels(link, 0, current, changes)
+
+    async def _override(
+        self, link: Link, seconds: int, brightness: float, channel: int
+    ) -> Sequence[Record]:
+        async def attempt() -> None:
+            current = await self._levels(link)
+            if channel > len(current.values):
+                raise InvalidValue(f"this unit has no channel {channel}")
+            if await self._is_manual(link):
+                raise Refused("in manual mode an override would never end: write the brightness")
+            names = [CHANNELS[channel - 1].name] if channel else current.values
+            await _set_levels(link, seconds, current, dict.fromkeys(names, brightness))
+
+        await when_free(link, attempt)
+        return []
+
+    async def _upload(self, link: Link, schedule: Table) -> Sequence[Record]:
+        async def attempt() -> Record:
+            entries = read_schedule(schedule, await self._channel_count(link))
+            return await upload.upload(link, self._dialogue, entries)
+
+        return [await when_free(link, attempt)]
+
+    async def _set_calibration(self, link: Link, value: int) -> Sequence[Record]:
+        async def attempt() -> None:
+            width = 4 if await self._channel_count(link) > EDITION_CHANNELS["1.23"] else 3
+            await command(link, "SL", _calibration_field(value, width))
+
+        await when_free(link, attempt)
+        return []
+
+    async def _set_divider(self, link: Link, value: int) -> Sequence[Record]:
+        async def attempt() -> None:
+            await self._dialogue.ask(link, GM)  # a command may only follow an answered query
+            await command(link, "SP", b"%05d" % value)
+
+        await when_free(link, attempt)
+        return []
+
+
+async def _set_levels(
+    link: Link, seconds: int, current: Reading, changes: Mapping[str, Value]
+) -> None:
+    levels = encode_fields(CHANNEL_FIELDS, current.raw, changes)
+    await command(link, "SC", b"%02d" % seconds + frames.US + levels)
+
+
+def _calibration_field(value: Any, width: int) -> bytes:
+    limit = codecs.CALIBRATION_LIMITS[width]
+    if abs(value) > limit:
+        raise InvalidValue(f"{CALIBRATION.name}: this unit takes -{limit} to {limit}, not {value}")
+    return codecs.encode_calibration(value, width)
