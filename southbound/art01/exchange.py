@@ -1,0 +1,13 @@
+"""A request and its reply, over a link."""
+
+from southbound.art01.frames import SIZE, Packet, reply_to
+from southbound.link import Link
+
+
+async def exchange(link: Link, request: Packet, retries: int | None = None) -> Packet:
+    parse = reply_to(request)
+    return await link.exchange(bytes(request), parse, reply_size=SIZE, retries=retries)
+
+
+async def command(link: Link, request: Packet) -> None:
+    await link.command(bytes(request), reply_to(request), reply_size=SIZE)
