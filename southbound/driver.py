@@ -57,7 +57,7 @@ class Driver(ABC):
     """Seconds of silence that the device needs before any request."""
     resync: ClassVar[float] = 0.0
     """Seconds of silence that it needs after garbage or another protocol's frames."""
-    shares_line: ClassVar[bool] = True
+    shares_line: bool = True
     announces_itself: ClassVar[bool] = False
     """Sends its address unasked (see `sender`), so several can dial in to one port."""
     keep_alive_period: ClassVar[float | None] = None
@@ -129,6 +129,10 @@ class Driver(ABC):
     def overhear(self, data: bytes) -> Iterable[tuple[Block, Reading]]:
         """For drivers with pushed blocks: take any received bytes, return what they complete."""
         return ()
+
+    def acknowledge(self, block: Block, reading: Reading) -> bytes:
+        """What to send at once for an overheard block, even in the middle of an exchange."""
+        return b""
 
     @classmethod
     def sender(cls, received: bytes) -> Address:

@@ -56,7 +56,7 @@ class Rtm03Driver(Driver):
         self._channel = Channel(self.address, "big" if crc_order == "big" else "little", byte_order)
         self._layouts = layouts(byte_order, self.options.first_circuit)
         self._archives = {n: Archive(self._channel, log) for n, log in logs(byte_order).items()}
-        self.shares_line = self.address != frames.ANY_UNIT  # type: ignore[misc]
+        self.shares_line = self.address != frames.ANY_UNIT
 
     @classmethod
     def parse_address(cls, address: Address) -> Address:

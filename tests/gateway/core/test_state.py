@@ -1,0 +1,73 @@
+"""What the core keeps in the state folder."""
+
+import json
+from time import monotonic
+
+import pytest
+
+from gateway.config.problems import ConfigError
+from gateway.core import audit, users
+from gateway.core.audit import Audit, AuditEntry
+from gateway.core.callers import OK, Caller, Role
+from gateway.core.state import load_json
+from gateway.core.users import Users
+
+
+def record(folder, *values):
+    log = Audit(folder)
+    for value in values:
+        log.record(AuditEntry.now(Caller("anna", Role.OPERATOR), "toy1", "fan", OK, new=value))
+    log.close()
+    return log
+
+
+def test_the_audit_log_survives_a_torn_line_and_stays_valid_json(tmp_path):
+    record(tmp_path, 1)
+    with (tmp_path / "audit.jsonl").open("a") as file:
+        file.write('{"version": 1, "ti')
+    record(tmp_path, float("nan"), "two\nlines")
+    assert [entry.new for entry in record(tmp_path).recent] == [1, "nan", "two\nlines"]
+
+
+def test_the_audit_log_rotates(tmp_path, monkeypatch):
+    monkeypatch.setattr(audit, "MAX_FILE_SIZE", 1)
+    for value in range(15):
+        record(tmp_path, value)
+    kept = [json.loads(path.read_text())["new"] for path in tmp_path.iterdir()]
+    assert sorted(kept) == list(range(5, 15))
+
+
+def test_a_disk_that_fails_loses_no_entry_and_is_reported_once(tmp_path, caplog):
+    log = Audit(tmp_path / "missing")
+    entry = AuditEntry.now(Caller("anna", Role.OPERATOR), "toy1", "fan", OK)
+    for _ in range(2):
+        log.record(entry)
+        log._disk.submit(int).result()
+    (tmp_path / "missing").mkdir()
+    log.record(entry)
+    log.close()
+    assert len(record(tmp_path / "missing").recent) == 3
+    assert caplog.text.count("cannot be written") == 1
+
+
+async def test_passwords_are_hashed_and_failures_are_slowed(tmp_path):
+    accounts = Users(tmp_path)
+    accounts.add("anna", "correct horse", Role.OPERATOR)
+    assert "horse" not in (tmp_path / "users.json").read_text()
+    assert (tmp_path / "users.json").stat().st_mode & 0o077 == 0
+    assert await accounts.authenticate("admin", "correct horse", "peer") is None
+    assert await accounts.authenticate("anna", "wrong horse", "peer") is None
+    failed = monotonic()
+    assert await accounts.authenticate("anna", "correct horse", "peer") is Role.OPERATOR
+    assert monotonic() - failed >= users.DELAYS[1] - 0.01
+    accounts.remove("anna")
+    assert await accounts.authenticate("anna", "correct horse", "peer") is None
+
+
+@pytest.mark.parametrize("content", ['{"version": 2}', "[]", "{"])
+def test_a_file_of_another_format_is_named_and_left_alone(tmp_path, content):
+    (tmp_path / "users.json").write_text(content)
+    with pytest.raises(ConfigError, match=r"users\.json"):
+        Users(tmp_path).add("anna", "correct horse", Role.VIEWER)
+    assert (tmp_path / "users.json").read_text() == content
+    assert load_json(tmp_path / "other.json", 1) == {}
