@@ -153,11 +153,13 @@ class Device:
                 min(period, 1) if self.line_down else started + period - monotonic()
             )
 
-    def overhear(self, data: bytes) -> bool:
+    def overhear(self, wire: Wire, data: bytes) -> bool:
         try:
             pushed = list(self.driver.overhear(data))
             for block, reading in pushed:
                 self._publish(block, reading)
+                if answer := self.driver.acknowledge(block, reading):
+                    wire.interject(self.driver, answer, self._lane.settings.echo)
         except DeviceError as error:
             self.totals.errors[type(error).__name__] += 1
             return False

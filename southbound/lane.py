@@ -38,7 +38,7 @@ class Occupant(Protocol):
 
     driver: Driver
 
-    def overhear(self, data: bytes) -> bool: ...
+    def overhear(self, wire: Wire, data: bytes) -> bool: ...
 
     def line_changed(self) -> None: ...
 
@@ -206,8 +206,8 @@ class Lane:
             self._waiting[job.priority].remove(job)
             _fail(job, Busy("the deadline passed before the line was free; nothing was sent"))
 
-    def _overhear(self, data: bytes) -> Driver | None:
-        heard = [pusher.driver for pusher in self._pushers if pusher.overhear(data)]
+    def _overhear(self, wire: Wire, data: bytes) -> Driver | None:
+        heard = [pusher.driver for pusher in self._pushers if pusher.overhear(wire, data)]
         return heard[0] if heard else None
 
     def _set_down(self, reason: str | None) -> None:

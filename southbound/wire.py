@@ -23,7 +23,7 @@ class Wire(asyncio.Protocol):
     def __init__(
         self,
         traffic: Traffic,
-        overhear: Callable[[bytes], Driver | None],
+        overhear: Callable[["Wire", bytes], Driver | None],
         on_lost: Callable[[], None],
     ) -> None:
         self.transport: asyncio.Transport | None = None
@@ -37,9 +37,14 @@ class Wire(asyncio.Protocol):
         self._speaker: Driver | None = None
         self._untraced = b""
         self._echo = b""
+        self._interjected = 0
         self._last_byte = 0.0
         self._quiet_until = 0.0
         self._awaited: tuple[Parser[Any], asyncio.Future[Any]] | None = None
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        # A device that dials in is heard, and may need an answer, before its port is open.
+        self.transport = transport  # type: ignore[assignment]
 
     def data_received(self, data: bytes) -> None:
         self._last_byte = monotonic()
@@ -50,7 +55,7 @@ class Wire(asyncio.Protocol):
         data = data[-BUFFER_SIZE:]
         self.received = (self.received + data)[-BUFFER_SIZE:]
         self._untraced += data
-        pusher = self._overhear(data)
+        pusher = self._overhear(self, data)
         if pusher or len(self._untraced) >= BUFFER_SIZE:
             self._trace_received(pusher)
         if self._awaited:
@@ -87,7 +92,7 @@ class Wire(asyncio.Protocol):
 
     def send(self, driver: Driver, data: bytes, echo: bool) -> None:
         """Send one frame in one piece. Nothing received before it can be its reply."""
-        if self.transport and self.transport.get_write_buffer_size():
+        if self.transport and self.transport.get_write_buffer_size() > self._interjected:
             self.close("the port takes no more bytes")
         if self.lost or self.transport is None:
             raise LineDown(self.lost)
@@ -97,7 +102,19 @@ class Wire(asyncio.Protocol):
         self._echo = data if echo else b""
         self.received = b""
         self.garbled = False
+        self._interjected = 0
         self.transport.write(data)
+
+    def interject(self, driver: Driver, data: bytes, echo: bool) -> None:
+        """Send a frame that gets no reply, and leave any exchange under way as it is."""
+        if self.lost or not self.transport or self.transport.get_write_buffer_size() > BUFFER_SIZE:
+            return
+        self._trace_received(driver)
+        self._traffic.record(True, driver, data)
+        self._echo += data if echo else b""
+        self.transport.write(data)
+        # A serial port takes it a moment later, which `send` must not mistake for a stall.
+        self._interjected = self.transport.get_write_buffer_size()
 
     async def receive(self, parse: Parser[T], timeout: float) -> T | None:
         """What `parse` finds, or None when the time is up."""
