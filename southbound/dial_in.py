@@ -24,10 +24,13 @@ class DialInPort(Port):
         self._dialled = asyncio.Event()
 
     def offer(self, caller: "_Caller") -> None:
-        if self._caller:
-            self._caller.transport.abort()
+        self.hang_up()
         self._caller = caller
         self._dialled.set()
+
+    def hang_up(self) -> None:
+        if self._caller:
+            self._caller.transport.abort()
 
     async def open(self, protocol: asyncio.Protocol) -> asyncio.Transport:
         await self._listener.listen()
@@ -76,12 +79,16 @@ class Listener:
             self._server = None
         for caller in list(self._unidentified):
             caller.transport.abort()
+        # A station left on a connection that no line took over would never dial again.
+        for station in self._stations.values():
+            station.hang_up()
 
     def greet(self, caller: "_Caller") -> None:
         if self._identify is None:
             self._stations[None].offer(caller)
             return
-        if len(self._unidentified) >= MAX_UNIDENTIFIED:
+        # After a restart all stations dial at once, and none may be crowded out by the others.
+        if len(self._unidentified) >= MAX_UNIDENTIFIED + len(self._stations):
             oldest = next(iter(self._unidentified))
             self.forget(oldest)
             oldest.transport.abort()
