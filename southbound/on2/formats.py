@@ -1,0 +1,104 @@
+"""The text inside ON2 frames. Its CRC misses one fault in 256, so nothing loose is accepted."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from southbound.errors import CorruptReply
+from southbound.points import Point, Value
+
+MAX_LIST = 8
+
+_ITEMS = re.compile(r"<(?:/[A-Za-z0-9]+=[^/<>=]*)+>")
+
+
+@dataclass(frozen=True)
+class Number:
+    pattern: str
+    spec: str
+    """How it is sent: the station takes fixed widths, but reports without leading zeros."""
+
+    def decode(self, text: str) -> int | float:
+        if not re.fullmatch(self.pattern, text):
+            raise ValueError
+        return float(text) + 0.0 if "." in text else int(text)  # adding 0.0 turns -0.0 into 0.0
+
+    def encode(self, value: Value) -> str:
+        return format(value, self.spec)
+
+
+@dataclass(frozen=True)
+class Letter:
+    """An enumeration: 0 is the first of `letters`."""
+
+    letters: str
+
+    def decode(self, text: str) -> int:
+        return list(self.letters).index(text)
+
+    def encode(self, value: Value) -> str:
+        assert isinstance(value, int)
+        return self.letters[value]
+
+
+def digits(width: int) -> Number:
+    return Number(rf"\d{{1,{width}}}", f"0{width}d")
+
+
+TENTHS = Number(r"\d{1,2}\.\d", ".1f")
+SIGNED_TENTHS = Number(r"[+-]\d\.\d|0\.0", "+.1f")
+
+
+@dataclass(frozen=True)
+class Item:
+    """One `/KEY=value`. With several points it is a list, which may be shorter than they are."""
+
+    key: str
+    format: Number | Letter
+    points: tuple[Point, ...]
+    optional: bool = False
+    """Some firmware does not report it."""
+    also_reads: tuple[float, float] | None = None
+    """The range that the station may report, where it is wider than what may be written."""
+
+    def decode(self, text: str) -> dict[str, Value]:
+        texts = text.split(";")
+        try:
+            numbers = [self.format.decode(each) for each in texts]
+        except ValueError:
+            raise CorruptReply(f"{self.key}={text} is malformed") from None
+        if len(numbers) > len(self.points) or not all(map(self._is_possible, numbers)):
+            raise CorruptReply(f"{self.key}={text} is out of range")
+        return {point.name: number for point, number in zip(self.points, numbers, strict=False)}
+
+    def _is_possible(self, number: float) -> bool:
+        if self.also_reads:
+            return self.also_reads[0] <= number <= self.also_reads[1]
+        return self.points[0].in_range(number)
+
+
+def split_items(data: str) -> dict[str, str]:
+    """`</A=1/B=2;3>` by key."""
+    if not _ITEMS.fullmatch(data):
+        raise CorruptReply("not a list of /KEY=value")
+    items = dict(item.split("=") for item in data[2:-1].split("/"))
+    if len(items) != data.count("/"):
+        raise CorruptReply("a key comes twice")
+    return items
+
+
+def decode_items(items: Sequence[Item], texts: Mapping[str, str]) -> dict[str, Value | None]:
+    values: dict[str, Value | None] = {}
+    for item in items:
+        if item.key in texts:
+            values |= item.decode(texts[item.key])
+        elif not item.optional:
+            raise CorruptReply(f"{item.key} is missing")
+    return values
+
+
+def match_item(texts: Mapping[str, str], key: str, pattern: str) -> re.Match[str]:
+    match = re.fullmatch(pattern, texts.get(key, ""))
+    if not match:
+        raise CorruptReply(f"{key} is missing or malformed")
+    return match
