@@ -1,7 +1,8 @@
 """What is wrong with a user's file, and where."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 
@@ -23,3 +24,19 @@ class ConfigError(Exception):
     def __init__(self, problems: Iterable[Problem]) -> None:
         self.problems = list(problems)
         super().__init__("\n".join(map(str, self.problems)))
+
+
+def refusal(file: Path | str, line: int | None, cause: str, fix: str) -> ConfigError:
+    """For a problem after which the rest of a file cannot be read."""
+    return ConfigError([Problem(file, line, cause, fix)])
+
+
+def did_you_mean(word: str, known: Collection[str], otherwise: str = "") -> str:
+    if close := get_close_matches(word[:100].lower(), known, n=1, cutoff=0.7):
+        return f"did you mean `{close[0]}`?"
+    return otherwise or f"use one of {', '.join(known)}"
+
+
+def quoted(text: str) -> str:
+    """A user's text, short enough for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
