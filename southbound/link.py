@@ -121,6 +121,12 @@ class Link:
             self._wire.garbled = True
         return reply
 
+    async def listen(self, seconds: float) -> bytes:
+        """All that has come by the end of this time, for protocols where silence is an answer."""
+        await self._wire.receive(lambda received: None, seconds)
+        self._totals.busy += seconds
+        return self._wire.received
+
     def consume(self, count: int | None = None) -> None:
         """Forget the first `count` received bytes, or all of them."""
         self._wire.received = b"" if count is None else self._wire.received[count:]

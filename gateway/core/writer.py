@@ -68,8 +68,10 @@ class Writer:
             self._changed_at = monotonic()
 
     def already_holds(self, caller: Caller, values: Mapping[str, Value]) -> bool:
+        # Only the driver knows whether an earlier toggle is still taking effect.
+        toggles = not all(self._device.driver.block_of[name].resend for name in values)
         return (
-            not self._in_flight
+            not (self._in_flight or toggles)
             and self._health.online
             and not self._changing(caller, values, max(monotonic() - FRESH, self._changed_at))
         )

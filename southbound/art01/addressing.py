@@ -1,6 +1,5 @@
 """Finding units by serial number (Q), and reading and setting their addresses (N)."""
 
-import asyncio
 import contextlib
 import re
 from collections.abc import Awaitable, Callable
@@ -17,9 +16,6 @@ from southbound.link import Link, Progress
 from southbound.points import Measurement
 
 ANY_SERIAL = "*" * 8
-# A wait is cut into slices, so that a stall of the host cannot pass for silence on the line.
-WAIT_SLICES = 10
-NO_TIMEOUT = 3600.0
 
 MASK = Argument("mask", str, "Eight characters, each a digit or * for any", default=ANY_SERIAL)
 SERIAL = Argument("serial_number", str, "The unit's serial number")
@@ -140,25 +136,11 @@ async def _matches(link: Link, wait: float, mask: str) -> bool:
     """Any byte but an echo means yes, since the answers of several units collide."""
     request = bytes(frames.search(mask))
     await link.send(request)
-    answer = (await _listen(link, wait)).removeprefix(request)
+    answer = (await link.listen(wait)).removeprefix(request)
     if answer:
         # The other units have taken that zero for the start of a packet.
         link.keep_quiet(frames.RESYNC)
     return bool(answer)
-
-
-async def _listen(link: Link, seconds: float) -> bytes:
-    """All that comes in this time.
-
-    Silence is an answer here. The link's own timeout would count it as a failure, and a search
-    has enough of those in a row to get the port reopened.
-    """
-    heard = [b""]
-    for _ in range(WAIT_SLICES):
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(seconds / WAIT_SLICES):
-                await link.receive(heard.append, timeout=NO_TIMEOUT)
-    return heard[-1]
 
 
 def _checked_mask(mask: str) -> str:
