@@ -74,9 +74,9 @@ class Line:
         """Why no device can be reached, if none can."""
         return self._lanes[0].down if all(lane.down for lane in self._lanes) else None
 
-    def frames(self, after: int = 0) -> list[Frame]:
-        """The latest frames numbered above `after`, with secrets masked."""
-        return self._traffic.after(after, [device.driver for device in self.devices])
+    def frames(self, after: int = 0, limit: int | None = None) -> list[Frame]:
+        """The kept frames numbered above `after`, or the first `limit`, with secrets masked."""
+        return self._traffic.after(after, [device.driver for device in self.devices], limit)
 
     def _ports_for(self, endpoint: Endpoint, drivers: Sequence[Driver]) -> list[Port]:
         if endpoint.scheme == "serial":

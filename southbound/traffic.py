@@ -34,11 +34,11 @@ class Traffic:
     def record(self, outgoing: bool, driver: Driver | None, data: bytes) -> None:
         self._frames.append(Frame(next(_numbers), time.time(), outgoing, driver, data))
 
-    def after(self, number: int, drivers: Sequence[Driver]) -> list[Frame]:
+    def after(self, number: int, drivers: Sequence[Driver], limit: int | None) -> list[Frame]:
         """The later frames, explained, with the secrets of all these drivers masked."""
-        frames = []
+        frames: list[Frame] = []
         for frame in self._frames:
-            if frame.number > number:
+            if frame.number > number and len(frames) != limit:
                 data = frame.data
                 for driver in drivers:
                     data = driver.mask(data)

@@ -53,6 +53,8 @@ class Runtime:
         """Each server adds the function that lists its clients."""
         self.ready = False
         """Every server is listening."""
+        self.simulated = False
+        """The devices are simulators, as in the demo."""
         self.started = monotonic()
         self.lines: dict[str, LiveLine] = {}
         self.devices: dict[str, LiveDevice] = {}

@@ -38,6 +38,10 @@ class Users:
     def roles(self) -> dict[str, Role]:
         return {name: Role[user["role"].upper()] for name, user in self._load().items()}
 
+    def stamps(self) -> dict[str, str]:
+        """A user's stamp changes with their password or role, which ends their logins."""
+        return {name: user["role"] + user["salt"] for name, user in self._load().items()}
+
     def add(self, name: str, password: str, role: Role) -> None:
         """Adds or replaces. Raises ValueError for a bad name or password."""
         if not NAME.fullmatch(name):
