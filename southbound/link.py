@@ -144,9 +144,10 @@ class Link:
         return datetime.now(self._zone).replace(tzinfo=None)
 
     def _timed_out(self, settle: float) -> DeviceError:
-        settle = max(settle, self._driver.resync)
-        self._wire.keep_quiet(settle)
-        self._totals.busy += settle
+        if self._wire.received or self._lane.settings.rest_after_silence:
+            settle = max(settle, self._driver.resync)
+            self._wire.keep_quiet(settle)
+            self._totals.busy += settle
         if self._wire.received and not self._driver.pushes:
             return CorruptReply(f"no valid reply in {len(self._wire.received)} received bytes")
         return NoReply("no reply")

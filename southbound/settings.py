@@ -22,6 +22,8 @@ class LineSettings:
     """The level of RTS while sending, for UARTs that must switch a transceiver."""
     reopen_after: float = 15.0
     """Seconds of failed exchanges after which an open port is taken to have stalled."""
+    rest_after_silence: bool = True
+    """Let a late reply pass before the next request. A scan, which meets little else, does not."""
 
     def wire_time(self, size: int) -> float:
         return size * (9 + (self.parity != "none") + self.stop_bits) / self.baud
