@@ -1,29 +1,63 @@
 """The `gateway` command."""
 
+import io
 import sys
+from typing import Annotated
 
 import typer
 
-from gateway.cli import run
+from gateway.cli import check, device, files, ports, run
 from gateway.config.problems import ConfigError
 from gateway.logs import printable
+from gateway.tools import ToolError
+
+DISTRIBUTION = "serial-protocol-gateway"
 
 app = typer.Typer(
     help="Serves serial controllers as Modbus TCP and OPC UA.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
+app.command()(run.demo)
+app.command()(files.init)
 app.command()(run.run)
+app.command()(check.check)
+app.command()(check.schema)
+app.command()(files.points)
+app.command("map")(files.map_)
+app.command()(ports.scan)
+app.command()(ports.simulate)
+for command in (device.read, device.write, device.call, device.backup, device.restore):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"gateway {version(DISTRIBUTION)}")
+        raise typer.Exit
 
 
 @app.callback()
-def _commands() -> None:
+def _commands(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     pass
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
+    """Typer itself ends quietly on Ctrl-C and on a closed pipe."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal's encoding may lack a device's text
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app()
+        app(arguments, prog_name="gateway")
+    except (ToolError, OSError) as error:
+        sys.exit(printable(str(error)))
     except ConfigError as error:
         sys.exit("\n".join(printable(str(problem)) for problem in error.problems))

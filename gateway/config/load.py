@@ -1,55 +1,176 @@
-"""From a site file to a resolved Site."""
+"""From a site file to a resolved Site, or to all that is wrong with it."""
 
-import csv
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
+from typing import Any
 
 import tzlocal
-from ruamel.yaml import YAML
 
-from gateway.config.mapping_row import MappingRow
-from gateway.config.site import DevicePlan, LinePlan, Site
-from gateway.config.site_file import DeviceSection, LineSection, SiteFile
-from gateway.status import STATUS_POINTS
-from southbound import LineSettings, load_driver
+from gateway.config import line_rules
+from gateway.config.decoding import read_file
+from gateway.config.devices import SHIPPED, DeviceReader
+from gateway.config.problems import ConfigError, Problem, quoted, refusal
+from gateway.config.sections import Findings
+from gateway.config.site import LinePlan, Site
+from gateway.config.site_file import NAME, OWN_KEYS, VERSION, LineSection, SiteFile
+from gateway.config.unit_rules import Placed, check_units
+from gateway.config.yaml_text import Document, KeyPath, parse_yaml
+from southbound.settings import Endpoint
 
-# A wheel holds the shipped mappings inside the package; a checkout, beside it.
-_PACKAGE = Path(__file__).parents[1]
-SHIPPED = (
-    _PACKAGE / "mappings" if (_PACKAGE / "mappings").is_dir() else _PACKAGE.parent / "mappings"
-)
+__all__ = ["SHIPPED", "Report", "check_site", "load_site"]
+
+# Lines and devices are validated one by one, so that a bad one hides no other problem.
+_ANY_DEVICES = {"device": {"driver": ""}}
+
+
+@dataclass(frozen=True)
+class Report:
+    site: Site | None
+    """None if there is any error."""
+    problems: list[Problem]
+    """Errors and warnings: the site file's, then each mapping's, in the order of their lines."""
 
 
 def load_site(path: Path) -> Site:
-    """Raises ConfigError with every problem found."""
-    file = SiteFile.model_validate(YAML(typ="base").load(path))
-    lines = tuple(_line(path.parent, name, section) for name, section in file.lines.items())
-    zone = file.timezone or tzlocal.get_localzone()
-    return Site(path, path.parent / file.state, zone, file.modbus, file.opcua, file.web, lines)
+    """Raises ConfigError with every error found."""
+    report = check_site(path)
+    if report.site is None:
+        raise ConfigError(problem for problem in report.problems if not problem.warning)
+    return report.site
 
 
-def _line(folder: Path, name: str, line: LineSection) -> LinePlan:
-    devices = tuple(_device(folder, name, section) for name, section in line.devices.items())
-    first = devices[0].driver
-    given = line.model_dump(exclude={"port", "devices"}, exclude_none=True)
-    settings = LineSettings(**{"baud": first.baud, "parity": first.parity, **given})
-    return LinePlan(name, line.port, settings, devices)
+def check_site(path: Path, data: bytes | None = None) -> Report:
+    """`data` stands in for the content of the site file."""
+    try:
+        document = parse_yaml(read_file(path) if data is None else data, path, os.environ)
+        _check_version(document)
+    except ConfigError as error:
+        return Report(None, error.problems)
+    return _SiteReader(path, document).read()
 
 
-def _device(folder: Path, name: str, section: DeviceSection) -> DevicePlan:
-    driver = load_driver(section.driver)(section.address, section.options)
-    file = folder / section.mapping if section.mapping else driver.mapping_file
-    rows = []
-    with (file or SHIPPED / f"{driver.name}.csv").open(encoding="utf-8") as text:
-        for record in csv.DictReader(text):
-            cells = {key: cell for key, cell in record.items() if cell}
-            if "register" in cells:
-                cells["address"] = cells.pop("register")
-            if cells.get("type", "").startswith("text"):
-                cells["type"], cells["length"] = "text", cells["type"][4:]
-            if "alarm" in cells:
-                limits = {word[0]: word[1:] for word in cells["alarm"].split()}
-                cells["alarm"] = limits.get("<"), limits.get(">")
-            rows.append(MappingRow.model_validate(cells))
-    mapped = {row.point for row in rows}
-    rows += [MappingRow(point=point) for point in STATUS_POINTS if point not in mapped]
-    return DevicePlan(name, section, tuple(rows), driver)
+def _check_version(document: Document) -> None:
+    if not isinstance(document.value, dict):
+        cause = "the file is empty" if document.value is None else "this is not a site file"
+        raise refusal(document.name, document.line(()), cause, "`gateway init` writes one")
+    version = str(document.value.get("version"))
+    if re.fullmatch("[0-9]{1,9}", version) and int(version) > VERSION:
+        cause = f"the file's format is version {version}, and this gateway reads version {VERSION}"
+        raise refusal(document.name, document.line(["version"]), cause, "upgrade the gateway")
+
+
+class _SiteReader:
+    def __init__(self, path: Path, document: Document) -> None:
+        self._path = path
+        self._findings = Findings(document)
+        self._devices = DeviceReader(path.parent, self._findings)
+        self._ports = line_rules.Ports()
+        self._loads = line_rules.LoadEstimator()
+        self._placed: list[Placed] = []
+        self._names: dict[tuple[str, str], KeyPath] = {}
+        self._complete = True
+        """Every device has a plan."""
+
+    def read(self) -> Report:
+        given = self._findings.document.value
+        top = {key: value for key, value in given.items() if not key.startswith(OWN_KEYS)}
+        if "lines" in top and isinstance(top["lines"], dict | None):
+            top["lines"] = {}
+        if top.get("version") is None:
+            self._findings.report((), "`version` is missing", f"start with `version: {VERSION}`")
+            top["version"] = VERSION
+        stand_ins = {"version": VERSION, "lines": {}}
+        file, _ = self._findings.validate(SiteFile, top, (), stand_ins)
+        file = file or SiteFile.model_validate(stand_ins)
+        self._claim_server_ports(file)
+        lines = [self._line(keys, path) for keys, path in self._entries(given, ("lines",), "line")]
+        check_units(self._placed, file.modbus, self._findings)
+        if file.modbus and self._complete and hasattr(file.modbus, "site_problems"):
+            for path, cause in file.modbus.site_problems(
+                {p.device.name: p.device for p in self._placed}
+            ):
+                self._findings.report(("modbus", *path), cause)
+        zone = file.timezone or self._host_zone()
+        problems = sorted(
+            dict.fromkeys(self._findings.problems),
+            key=lambda each: (each.file != self._path, str(each.file), each.line or 0),
+        )
+        if zone is None or not all(problem.warning for problem in problems):
+            return Report(None, problems)
+        state, plans = self._path.parent / file.state, tuple(filter(None, lines))
+        servers = file.modbus, file.opcua, file.web
+        site = Site(self._path, state, zone, *servers, plans, tuple(map(str, problems)))
+        return Report(site, problems)
+
+    def _host_zone(self) -> tzinfo | None:
+        try:
+            return tzlocal.get_localzone()
+        except (LookupError, ValueError, OSError):
+            fix = "set `timezone`, such as Europe/Minsk"
+            self._findings.report((), "the host's time zone is not known", fix)
+            return None
+
+    def _claim_server_ports(self, file: SiteFile) -> None:
+        for name in ("modbus", "opcua", "web"):
+            if section := getattr(file, name):
+                self._claim(Endpoint("listen", *section.listen), (name, "listen"), f"`{name}`")
+
+    def _claim(self, endpoint: Endpoint, path: KeyPath, owner: str) -> None:
+        if earlier := self._ports.claim(endpoint, owner):
+            fix = "give each its own; devices on one wire belong under one line"
+            self._findings.report(path, f"{owner} has the same port as {earlier}", fix)
+
+    def _entries(self, parent: Any, path: KeyPath, kind: str) -> Iterator[tuple[Any, KeyPath]]:
+        """The lines, or a line's devices, with their names checked."""
+        entries = parent.get(path[-1]) if isinstance(parent, dict) else None
+        for name, keys in entries.items() if isinstance(entries, Mapping) else ():
+            here = (*path, name)
+            # Some file systems ignore case.
+            first = self._names.setdefault((kind, name.lower()), here)
+            if not re.fullmatch(NAME, name):
+                fix = "use up to 64 Latin letters, digits, _ and -"
+                self._findings.report(here, f"{quoted(name)} cannot be a {kind}'s name", fix)
+            elif first != here:
+                line = self._findings.document.line(first)
+                cause = f"there is already a {kind} named {first[-1]}, on line {line}"
+                self._findings.report(here, cause, "rename one of them")
+            yield keys, here
+
+    def _line(self, given: Any, path: KeyPath) -> LinePlan | None:
+        name, findings, own = str(path[-1]), self._findings, given
+        if isinstance(given, dict) and given.get("devices") and isinstance(given["devices"], dict):
+            own = given | {"devices": _ANY_DEVICES}
+        section, _ = findings.validate(LineSection, own, path, {"devices": _ANY_DEVICES})
+        entries = self._entries(given, (*path, "devices"), "device")
+        read = [self._devices.read(keys, place) for keys, place in entries]
+        placed = list(filter(None, read))
+        self._placed += placed
+        self._complete &= bool(read) and all(read)
+        port = self._port(section.port, (*path, "port")) if section else None
+        devices = tuple(each.device for each in placed)
+        apart = port is not None and line_rules.dial_in_apart(port, devices)
+        addressed = [p.device for p in placed if p.path not in self._devices.unaddressed]
+        line_rules.check_sharing(name, addressed, apart, findings)
+        if not (section and port and placed):
+            return None
+        settings = line_rules.line_settings(name, section, devices, findings)
+        load = self._loads.estimate(settings, devices, apart)
+        line_rules.check_load(name, load, findings)
+        return LinePlan(name, port, settings, devices, load)
+
+    def _port(self, port: str, path: KeyPath) -> str | None:
+        port = port.strip()
+        # A bare name such as COM3 is not a path.
+        if "://" not in port and "/" in port[1:] and not port.startswith("/"):
+            port = str(self._path.parent.absolute() / port)
+        try:
+            self._claim(Endpoint.parse(port), path, f"line {path[1]}")
+        except ValueError as error:
+            fix = "write it like /dev/ttyUSB0, COM3, tcp://host:4001 or listen://0.0.0.0:4001"
+            self._findings.report(path, f"the port cannot be used: {error}", fix)
+            return None
+        return port

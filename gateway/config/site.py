@@ -55,6 +55,8 @@ class LinePlan:
     port: str
     settings: LineSettings
     devices: tuple[DevicePlan, ...]
+    load: float = field(default=0.0, compare=False)
+    """An estimate of the share of the line's time that its polls take."""
 
 
 @dataclass(frozen=True)

@@ -8,23 +8,31 @@ from pydantic import Field
 
 from gateway.config.modbus import ModbusSection
 from gateway.config.opcua import OpcUaSection
-from gateway.config.values import Budget, Duration, Rate, Section
+from gateway.config.values import Address, Budget, Duration, Rate, Section
 from gateway.config.web import WebSection
 from southbound.settings import Parity, Rs485
+
+VERSION = 1
+NAME = "[A-Za-z0-9_][A-Za-z0-9_-]{0,63}"
+"""Of a line or a device: safe in node ids, URLs and file names."""
+OWN_KEYS = "x-"
+"""Top-level keys that start so are ignored, as a place for anchors."""
 
 
 class DeviceSection(Section):
     driver: str
+    """The protocol that the device speaks."""
     address: str | None = None
     """The device's address on its line."""
     options: dict[str, Any] = Field(default_factory=dict, repr=False)
     """The driver's own options."""
     description: str = ""
+    """What the device is, for people."""
     mapping: Path | None = None
     """A mapping table; by default the driver's shipped one."""
     unit: int | None = Field(None, ge=1, le=247)
     """Modbus unit id. Without one, the device is not served over Modbus."""
-    base: int = Field(0, ge=0, le=65535)
+    base: Address = Field(0, ge=0, le=65535)
     """Added to each register of the mapping, so that devices can share a unit."""
     poll: Duration = 1.0
     """How often live values are read; 0 is as fast as the line allows."""
@@ -46,11 +54,15 @@ class LineSection(Section):
     port: str
     """A serial port, tcp://host:port or listen://host:port."""
     baud: int | None = Field(None, ge=50, le=4_000_000)
+    """By default the drivers' own."""
     parity: Parity | None = None
+    """By default the drivers' own."""
     stop_bits: int = Field(1, ge=1, le=2)
+    """There are always 8 data bits."""
     timeout: Duration | None = Field(None, gt=0)
     """Until a reply starts; by default each driver's own."""
     retries: int = Field(2, ge=0, le=10)
+    """How many more times a failed read is tried."""
     echo: bool = False
     """The adapter returns what is sent."""
     rs485: Rs485 = "off"
@@ -58,15 +70,21 @@ class LineSection(Section):
     reopen_after: Duration = Field(15.0, gt=0)
     """Reopen the port when every exchange has failed for this long."""
     devices: dict[str, DeviceSection] = Field(min_length=1)
+    """The devices on this line, by name."""
 
 
 class SiteFile(Section):
-    version: int = Field(ge=1, le=1)
+    version: int = Field(ge=1, le=VERSION)
+    """Of this file's format."""
     state: Path = Path("state")
     """The folder for certificates, users, history and the audit log."""
     timezone: ZoneInfo | None = None
     """Of the devices' clocks; by default the host's."""
     modbus: ModbusSection | None = None
+    """The Modbus TCP server; off if left out."""
     opcua: OpcUaSection | None = None
+    """The OPC UA server; off if left out."""
     web: WebSection | None = None
+    """The console; off if left out."""
     lines: dict[str, LineSection]
+    """The ports with their devices, by name."""

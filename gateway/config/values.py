@@ -27,6 +27,15 @@ def parse_duration(value: Any) -> Any:
 Duration = Annotated[float, BeforeValidator(parse_duration), Field(ge=0)]
 
 
+def parse_hexadecimal(value: Any) -> Any:
+    if isinstance(value, str) and re.fullmatch("0x[0-9a-f]{1,8}", value.strip().lower()):
+        return int(value, 16)
+    return value
+
+
+Address = Annotated[int, BeforeValidator(parse_hexadecimal)]
+
+
 class HostPort(NamedTuple):
     host: str
     port: int

@@ -1,0 +1,77 @@
+"""`gateway check` and `gateway schema`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gateway.config.load import Report, check_site
+from gateway.config.schema import site_schema
+from gateway.config.site import LinePlan
+from gateway.logs import printable
+from southbound import driver_names, load_driver
+
+
+def check(
+    site: Annotated[Path, typer.Argument(help="The site file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Find every problem in a site file and its mappings, and estimate each line's load."""
+    report = check_site(site)
+    if as_json:
+        typer.echo(json.dumps(_as_json(report), indent=2))
+    else:
+        typer.echo("\n".join(map(printable, _as_text(report, site))))
+    raise typer.Exit(0 if report.site else 1)
+
+
+def schema() -> None:
+    """Print the site file's JSON Schema, with the options of every installed driver."""
+    drivers = []
+    for name in driver_names():
+        try:
+            drivers.append(load_driver(name))
+        except ValueError as error:
+            typer.echo(printable(f"left out: {error}"), err=True)
+    typer.echo(json.dumps(site_schema(drivers), indent=2))
+
+
+def _as_json(report: Report) -> dict[str, Any]:
+    lines = report.site.lines if report.site else ()
+    return {
+        "ok": report.site is not None,
+        "problems": [asdict(problem) | {"file": str(problem.file)} for problem in report.problems],
+        "lines": [
+            {
+                "name": line.name,
+                "baud": line.settings.baud,
+                "devices": [device.name for device in line.devices],
+                "load": round(line.load, 4),
+            }
+            for line in lines
+        ],
+    }
+
+
+def _as_text(report: Report, site: Path) -> list[str]:
+    warnings = sum(problem.warning for problem in report.problems)
+    errors = len(report.problems) - warnings
+    return [
+        *map(str, report.problems),
+        *(map(_load_text, report.site.lines) if report.site else ()),
+        f"{site}: {_count(errors, 'error')}, {_count(warnings, 'warning')}",
+    ]
+
+
+def _load_text(line: LinePlan) -> str:
+    devices = _count(len(line.devices), "device")
+    text = f"line {line.name}: {devices} at {line.settings.baud} baud, load {line.load:.0%}"
+    if any(device.section.poll == 0 for device in line.devices):
+        text += ", and `poll: 0` takes the rest"
+    return text
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number or 'no'} {noun}{'' if number == 1 else 's'}"

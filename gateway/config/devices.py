@@ -1,0 +1,129 @@
+"""From a device's keys to its plan: the driver, and the mapping checked against it."""
+
+from pathlib import Path
+from typing import Any
+
+from gateway.config.decoding import read_file
+from gateway.config.mapping_file import MappingFile, read_mapping
+from gateway.config.mapping_rules import ResolvedMapping, default_mapping, resolve
+from gateway.config.problems import ConfigError, did_you_mean, quoted
+from gateway.config.sections import Findings, without_empty_values
+from gateway.config.site import DevicePlan
+from gateway.config.site_file import DeviceSection
+from gateway.config.unit_rules import Placed
+from gateway.config.yaml_text import KeyPath
+from southbound import Driver, driver_names, load_driver
+
+# A wheel holds the shipped mappings inside the package; a checkout, beside it.
+_PACKAGE = Path(__file__).parents[1]
+SHIPPED = (
+    _PACKAGE / "mappings" if (_PACKAGE / "mappings").is_dir() else _PACKAGE.parent / "mappings"
+)
+
+
+def shipped_mapping(driver: Driver | type[Driver]) -> Path | None:
+    built_in = SHIPPED / f"{driver.name}.csv"
+    return driver.mapping_file or (built_in if built_in.is_file() else None)
+
+
+class DeviceReader:
+    """Reads each mapping once, and checks it once for each kind of device that uses it."""
+
+    def __init__(self, folder: Path, findings: Findings) -> None:
+        self.unaddressed: set[KeyPath] = set()
+        """Devices whose address is bad. Their drivers have a stand-in."""
+        self._folder = folder
+        self._findings = findings
+        self._files: dict[Path, MappingFile | None] = {}
+        self._resolved: dict[tuple[object, ...], ResolvedMapping] = {}
+        self._named: set[tuple[object, ...]] = set()
+
+    def read(self, given: Any, path: KeyPath) -> Placed | None:
+        """A plan as far as one can be made; it is fit to run only if nothing was reported."""
+        section, bad = self._findings.validate(DeviceSection, given, path)
+        if not section or not (kind := self._kind(section.driver, (*path, "driver"))):
+            return None
+        options = without_empty_values(section.options, kind.options_model)
+        section = section.model_copy(update={"options": options})
+        if not (driver := self._driver(kind, section, path, bad)):
+            return None
+        name, mapping = str(path[-1]), self._mapping(section, driver, path)
+        clock = driver.points.get("clock") if section.clock_sync else None
+        if section.clock_sync and not (clock and clock.writable):
+            cause = f"{driver.name} devices have no clock that can be set"
+            self._findings.report((*path, "clock_sync"), cause, "remove `clock_sync`")
+        if mapping.service_points and not section.service:
+            cause = f"{name} maps service points ({', '.join(mapping.service_points[:5])})"
+            fix = "writes to them are refused unless the device has `service: true`"
+            self._findings.report(path, cause, fix, warning=True)
+        spans = () if bad & {"base", "mapping"} else mapping.spans
+        return Placed(DevicePlan(name, section, mapping.rows, driver), path, spans)
+
+    def _kind(self, name: str, path: KeyPath) -> type[Driver] | None:
+        try:
+            return load_driver(name)
+        except ValueError as error:
+            if name in driver_names():
+                self._findings.report(path, str(error), "reinstall its package")
+            else:
+                fix = did_you_mean(name, driver_names())
+                self._findings.report(path, f"unknown driver {quoted(name)}", fix)
+            return None
+
+    def _driver(
+        self, kind: type[Driver], section: DeviceSection, path: KeyPath, bad: set[object]
+    ) -> Driver | None:
+        report = self._findings.report
+        address: Any = section.address
+        try:
+            kind.parse_address(address)
+        except ValueError as error:
+            if "address" not in bad:
+                verb = "remove" if kind.example_address is None else "set"
+                report((*path, "address"), str(error), f"{verb} `address`")
+            address = kind.example_address
+            self.unaddressed.add(path)
+        options, bad_options = self._findings.validate(
+            kind.options_model, section.options, (*path, "options"), kind.example_options
+        )
+        if options is None:
+            return None
+        good = {key: value for key, value in section.options.items() if key not in bad_options}
+        try:
+            return kind(address, {**kind.example_options, **good} if bad_options else good)
+        except Exception as error:  # a driver from another package may raise anything
+            cause = str(error) if isinstance(error, ValueError) else repr(error)
+            report((*path, "options"), cause, f"see the options of {kind.name}")
+            return None
+
+    def _mapping(self, section: DeviceSection, driver: Driver, path: KeyPath) -> ResolvedMapping:
+        # Options can add points. Secrets cannot, and this shows them all alike.
+        kind = type(driver), repr(driver.options.model_dump())
+        if kind not in self._named:
+            self._named.add(kind)
+            for problem in driver.naming_problems():
+                cause = f"the {driver.name} driver has a bad name: {problem}"
+                self._findings.report((*path, "driver"), cause, "tell its author")
+        key = *kind, section.mapping
+        if key not in self._resolved:
+            file = self._folder / section.mapping if section.mapping else shipped_mapping(driver)
+            table = self._table(file, path) if file else None
+            self._resolved[key] = resolve(table, driver) if table else default_mapping(driver)
+            self._findings.problems += self._resolved[key].problems
+        return self._resolved[key]
+
+    def _table(self, file: Path, path: KeyPath) -> MappingFile | None:
+        if file not in self._files:
+            self._files[file] = data = None
+            try:
+                data = read_file(file)
+                self._files[file] = table = read_mapping(data, file)
+                self._findings.problems += table.problems
+            except ConfigError as error:
+                if data is None:
+                    cause = f"the mapping {file} {error.problems[0].cause}"
+                    fix = "check the path; a relative one starts at the site file"
+                    self._findings.report((*path, "mapping"), cause, fix)
+                else:
+                    self._findings.problems += error.problems
+        return self._files[file]

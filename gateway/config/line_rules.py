@@ -1,0 +1,121 @@
+"""Whether devices can share a line, and how much of its time they need."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from gateway.config.sections import Findings
+from gateway.config.site import DevicePlan
+from gateway.config.site_file import LineSection
+from southbound import LineSettings, Pace
+from southbound.settings import Endpoint
+
+# The estimate leaves out the time that devices take to answer, and writes.
+TIGHT_LOAD = 0.8
+_ANY_HOST = ("0.0.0.0", "::")
+
+
+class Ports:
+    """Who has which port."""
+
+    def __init__(self) -> None:
+        self._owners: dict[tuple[str, int], dict[str, str]] = {}
+
+    def claim(self, endpoint: Endpoint, owner: str) -> str | None:
+        """The earlier owner, if there is one."""
+        host = endpoint.host.replace("localhost", "127.0.0.1")
+        if endpoint.scheme == "serial":
+            # A link under /dev/serial and its /dev/ttyUSB0 are one port, as are COM3 and com3.
+            host = os.path.realpath(host) if "/" in host else host.upper()
+        owners = self._owners.setdefault((endpoint.scheme, endpoint.port), {})
+        rivals = [host]
+        if endpoint.scheme == "listen":
+            rivals += owners if host in _ANY_HOST else _ANY_HOST
+        earlier = next((owners[rival] for rival in rivals if rival in owners), None)
+        owners.setdefault(host, owner)
+        return earlier
+
+
+def dial_in_apart(port: str, devices: Sequence[DevicePlan]) -> bool:
+    """Each device has a connection of its own."""
+    kinds = {type(device.driver) for device in devices}
+    listens = Endpoint.parse(port).scheme == "listen"
+    return listens and len(kinds) == 1 and kinds.pop().announces_itself
+
+
+def line_settings(
+    name: str, section: LineSection, devices: Sequence[DevicePlan], findings: Findings
+) -> LineSettings:
+    given: dict[str, Any] = section.model_dump(exclude={"port", "devices"}, exclude_none=True)
+    for key in ("baud", "parity"):
+        if key not in given:
+            wishes = {getattr(device.driver, key): device.name for device in reversed(devices)}
+            given[key] = getattr(devices[0].driver, key)
+            if len(wishes) > 1:
+                each = ", ".join(f"{device} {wish}" for wish, device in reversed(wishes.items()))
+                cause = f"the devices of {name} differ in their usual {key} ({each})"
+                fix = f"set them all alike and give the line that `{key}`, or use separate lines"
+                findings.report(("lines", name), cause, fix)
+    return LineSettings(**given)
+
+
+def check_sharing(
+    name: str, devices: Sequence[DevicePlan], apart: bool, findings: Findings
+) -> None:
+    owners: dict[tuple[str, object], str] = {}
+    for device in devices:
+        path, driver = ("lines", name, "devices", device.name), device.driver
+        owner = owners.setdefault((driver.name, driver.address), device.name)
+        if len(devices) > 1 and not driver.shares_line and not apart:
+            fix = "give it a line of its own"
+            if driver.announces_itself:
+                fix += f", or let only {driver.name} devices dial in to one listen:// port"
+            elif type(driver).shares_line:
+                fix += ", or another address"
+            findings.report(path, f"{device.name} ({driver.name}) cannot share a line", fix)
+        elif owner != device.name:
+            cause = f"{device.name} has the same address as {owner}"
+            findings.report((*path, "address"), cause, "give each device on a line its own")
+
+
+class Demand(NamedTuple):
+    """What polling a device takes, per second."""
+
+    size: float
+    requests: float
+
+
+class LoadEstimator:
+    def __init__(self) -> None:
+        self._demands: dict[tuple[int, float, float], Demand] = {}
+
+    def estimate(self, settings: LineSettings, devices: Sequence[DevicePlan], apart: bool) -> float:
+        """The share of the line's time that its polls take."""
+        loads = []
+        for device in devices:
+            # Devices on one mapping share one tuple of rows.
+            key = id(device.rows), device.section.poll, device.section.settings_poll
+            if key not in self._demands:
+                self._demands[key] = _demand(device)
+            size, requests = self._demands[key]
+            loads.append(settings.wire_time(1) * size + device.driver.gap * requests)
+        return max(loads) if apart else sum(loads)
+
+
+def _demand(device: DevicePlan) -> Demand:
+    """A period of 0 takes whatever time is left, so it asks for none."""
+    rates = {
+        block: 1 / period
+        for block, period in device.poll_periods().items()
+        if period and block.pace is not Pace.PUSHED
+    }
+    size = sum((block.request_size + block.reply_size) * rate for block, rate in rates.items())
+    return Demand(size, sum(rates.values()))
+
+
+def check_load(name: str, load: float, findings: Findings) -> None:
+    if load > TIGHT_LOAD:
+        verdict = "cannot" if load > 1 else "may not"
+        cause = f"the poll rates of {name} {verdict} be met: they need {load:.0%} of its time"
+        fix = "lengthen `poll` or `settings_poll`, map fewer points, or split the line"
+        findings.report(("lines", name), cause, fix, warning=True)
