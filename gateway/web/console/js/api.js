@@ -1,0 +1,54 @@
+// The gateway's JSON API, and what the console last heard of the gateway.
+
+const READ_TIMEOUT = 4000;
+const CHANGE_TIMEOUT = 120_000;
+
+export const gateway = {
+  /** The latest answer to `status`; null while a login is needed. */
+  status: null,
+  lost: false,
+  /** Update the page now. */
+  refresh() {},
+};
+
+export class ApiError extends Error {
+  constructor(status, { outcome, message, problems = [] }) {
+    super(message);
+    Object.assign(this, { status, outcome, problems });
+  }
+}
+
+export const path = (...parts) => parts.map(encodeURIComponent).join("/");
+export const may = (role) => [role, "service"].includes(gateway.status?.role);
+
+export function get(where, query = {}) {
+  return request(`${where}?${new URLSearchParams(query)}`, {}, READ_TIMEOUT);
+}
+
+/** Throws only ApiError, which says whether anything may have happened. */
+export async function change(where, body = {}, method = "POST") {
+  if (gateway.lost) {
+    throw new ApiError(0, { outcome: "not sent", message: "there is no connection to the gateway" });
+  }
+  const headers = {
+    "Content-Type": "application/json",
+    "Idempotency-Key": crypto.getRandomValues(new Uint32Array(4)).join("-"),
+  };
+  try {
+    return await request(where, { method, headers, body: JSON.stringify(body) }, CHANGE_TIMEOUT);
+  } catch (error) {
+    if (error instanceof ApiError) throw error;
+    const message = "the gateway did not answer; look at the audit log before you try again";
+    throw new ApiError(0, { outcome: "outcome unknown", message });
+  } finally {
+    gateway.refresh();
+  }
+}
+
+async function request(where, options, timeout) {
+  const signal = AbortSignal.timeout(timeout);
+  const response = await fetch(`api/v1/${where}`, { ...options, signal });
+  const answer = await response.json();
+  if (!response.ok) throw new ApiError(response.status, answer);
+  return answer;
+}

@@ -1,0 +1,109 @@
+// Asks the gateway once a second, shows the view that the address names, and notices silence.
+
+import { ApiError, gateway, get } from "./api.js";
+import { closeDialog } from "./dialog.js";
+import { h } from "./dom.js";
+import { capital, useTimezone } from "./format.js";
+import { askForLogin } from "./login.js";
+import { empty } from "./parts.js";
+import { showLost, showShell } from "./shell.js";
+import { alarms } from "./views/alarms.js";
+import { audit } from "./views/audit.js";
+import { clients } from "./views/clients.js";
+import { device } from "./views/device.js";
+import { overview } from "./views/overview.js";
+import { traffic } from "./views/traffic.js";
+
+// Each makes a view: {title, tab, element, refresh()}.
+const VIEWS = new Map(Object.entries({ overview, device, alarms, traffic, clients, audit }));
+const PERIOD = 1000;
+const MAX_SILENCE = 5000;
+
+const main = document.getElementById("view");
+let view, shownFor;
+let heardAt = Date.now();
+
+async function update() {
+  const status = await get("status");
+  // A view is made anew when the site was reloaded, or its user may do other things.
+  const occasion = JSON.stringify([location.hash, status.revision, status.user, status.role]);
+  gateway.status = status;
+  try {
+    if (occasion === shownFor) await view.refresh();
+    else await open(status);
+    shownFor = occasion;
+  } catch (error) {
+    if (error.status !== 404) throw error;
+    show(notFound(error.message));
+    shownFor = null;
+  }
+  showShell(status, view);
+}
+
+async function open(status) {
+  useTimezone(status.timezone);
+  const [, name, subject] = location.hash.split("/");
+  const fresh = await (VIEWS.get(name) ?? overview)(decoded(subject));
+  await fresh.refresh();
+  show(fresh);
+  view.shown?.();
+  scrollTo(0, 0);
+}
+
+function show(fresh) {
+  view = fresh;
+  main.replaceChildren(view.element);
+  document.body.classList.remove("locked");
+}
+
+function lock() {
+  const expired = Boolean(gateway.status);
+  if (expired) closeDialog();
+  gateway.status = shownFor = null;
+  main.replaceChildren();
+  document.body.classList.add("locked");
+  document.title = "Log in · Gateway";
+  if (!document.querySelector("dialog[open]")) askForLogin({ required: true, expired });
+}
+
+function decoded(text = "") {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function notFound(message) {
+  const element = h("div.card", empty("Not found", capital(message)));
+  return { title: "Not found", tab: "overview", element };
+}
+
+async function turn() {
+  try {
+    await update();
+  } catch (error) {
+    if (!(error instanceof ApiError && error.status === 401)) {
+      console.warn(error);
+      return showLost(true);
+    }
+    lock();
+  }
+  heardAt = Date.now();
+  showLost(false);
+}
+
+// A tab that slept must not pass off its old values as current, even for a moment.
+const checkSilence = () => Date.now() - heardAt > MAX_SILENCE && showLost(true);
+setInterval(checkSilence, PERIOD / 2);
+document.addEventListener("visibilitychange", () => (checkSilence(), gateway.refresh()));
+addEventListener("hashchange", () => gateway.refresh());
+
+for (;;) {
+  const due = new Promise((resolve) => {
+    gateway.refresh = resolve;
+    setTimeout(resolve, PERIOD);
+  });
+  await turn();
+  await due;
+}

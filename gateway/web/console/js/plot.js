@@ -1,0 +1,33 @@
+import { h } from "./dom.js";
+import { duration, valueText } from "./format.js";
+
+const [WIDTH, HEIGHT, MARGIN] = [104, 28, 3];
+const MIN_SLOTS = 15;
+
+/** A small plot, newest on the right. Where the value was not good, the line has a gap. */
+export function sparkline(point, samples, period) {
+  const known = samples.filter(Number.isFinite);
+  if (!known.length) return null;
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  // At least a few steps high, so that a flickering last digit does not look like an event.
+  const span = Math.max(high - low, 4 * (point.step ?? (point.type === "int" ? 1 : 0.1)));
+  const pitch = (WIDTH - 2 * MARGIN) / (Math.max(samples.length, MIN_SLOTS) - 1);
+  const x = (index) => (WIDTH - MARGIN - (samples.length - 1 - index) * pitch).toFixed(1);
+  const y = (value) => (HEIGHT / 2 - ((value - (low + high) / 2) / span) * (HEIGHT - 2 * MARGIN)).toFixed(1);
+  const strokes = samples.map((value, index) =>
+    Number.isFinite(value) ? `${Number.isFinite(samples[index - 1]) ? "L" : "M"}${x(index)} ${y(value)}` : "",
+  );
+  const range = `${valueText(point, low)} to ${valueText(point, high)} ${point.unit}`.trim();
+  const title = `${range} in the last ${duration(samples.length * period)}`;
+  const last = samples.at(-1);
+  return h(
+    "span.sparkline",
+    { title, role: "img", "aria-label": title },
+    h(
+      "svg",
+      { viewBox: `0 0 ${WIDTH} ${HEIGHT}` },
+      h("path", { d: strokes.join("") }),
+      Number.isFinite(last) && h("circle", { cx: WIDTH - MARGIN, cy: y(last), r: 2.2 }),
+    ),
+  );
+}

@@ -1,0 +1,53 @@
+// One row of a device's table. There may be hundreds, so each redraws only what has changed.
+
+import { h, patch, setText } from "../dom.js";
+import { edit } from "../edit.js";
+import { duration } from "../format.js";
+import { liveBadge, reading } from "../parts.js";
+import { sparkline } from "../plot.js";
+
+export const COLUMNS = {
+  point: "Point", value: "Value", trend: "Trend", quality: "Quality", age: "Age",
+  register: "Register", node: "OPC UA node id", action: "",
+};
+
+export function pointRow(device, point) {
+  const cells = Object.fromEntries(Object.keys(COLUMNS).map((kind) => [kind, h(`td.${kind}`)]));
+  const element = h("tr", { "data-point": point.name }, Object.values(cells));
+  const command = point.kind === "command";
+  let latest, drawn;
+
+  patch(cells.point, h("span", point.description), h("code", point.name));
+  patch(cells.register, point.registers.map(register));
+  patch(cells.node, point.node && h("code", breakable(point.node)));
+  if (point.writable) {
+    const verb = command ? "Run" : "Edit";
+    const onclick = () => edit(device, point, () => latest);
+    patch(cells.action, h("button.small.changes", { "aria-label": `${verb} ${point.name}`, onclick }, verb));
+  }
+
+  function show(state, samples, period) {
+    latest = state;
+    if (command || !state) return;
+    setText(cells.age, state.age === null ? "" : duration(state.age));
+    if (samples) patch(cells.trend, sparkline(point, samples, period));
+    const look = JSON.stringify([state.value, state.quality]);
+    if (look === drawn) return;
+    drawn = look;
+    element.className = state.quality;
+    patch(cells.value, reading(point, state));
+    patch(cells.quality, liveBadge(state.quality));
+  }
+
+  const addresses = point.registers.map(({ address }) => address).join(" ");
+  return { point, element, show, words: `${point.name} ${point.description} ${addresses} ${point.node ?? ""}` };
+}
+
+function register({ address, type, scale, offset, order, bit }) {
+  const layout = [type, scale !== 1 && `×${scale}`, offset && `${offset > 0 ? "+" : ""}${offset}`, order !== "ABCD" && order];
+  const title = `Zero-based address ${address}, or reference ${address < 9999 ? 40001 + address : 400001 + address}`;
+  return h("div", { title }, h("code", bit === null ? address : `${address}.${bit}`), h("small", layout.filter(Boolean).join(" ")));
+}
+
+/** May wrap after a dot, and still copies as one word. */
+const breakable = (text) => text.split(".").map((part, index) => (index ? [".", h("wbr"), part] : part));

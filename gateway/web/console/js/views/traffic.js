@@ -1,0 +1,94 @@
+import { gateway, get, path } from "../api.js";
+import { h, patch } from "../dom.js";
+import { capital, preciseTime } from "../format.js";
+import { empty, icon, matcher, notice, pageHead, searchBox } from "../parts.js";
+
+const FRAMES_KEPT = 600;
+const COLUMNS = { time: "Time", direction: "", source: "Device", meaning: "Meaning", hex: "Bytes" };
+
+export async function traffic(chosen) {
+  const names = await lineNames();
+  const line = chosen || names[0];
+  const view = { title: "Traffic", tab: "traffic" };
+  if (!line) return { ...view, element: h("div.card", empty("No lines")), refresh() {} };
+
+  const [rows, trouble] = [h("tbody"), h("div")];
+  const nothing = empty("No frames to show", null, "traffic");
+  const head = h("thead", h("tr", Object.entries(COLUMNS).map(([kind, label]) => h(`th.${kind}`, label))));
+  const monitor = h("div.card.monitor", { tabindex: 0 }, h("table.frames", head, rows), nothing);
+  const pause = h("button", { onclick: () => setPaused(!paused) });
+  let [after, paused, matches] = [0, false, matcher("")];
+
+  function setPaused(now) {
+    paused = now;
+    patch(pause, icon(paused ? "play" : "pause"), paused ? "Resume" : "Pause");
+    pause.classList.toggle("primary", paused);
+    if (paused) return;
+    after = 0; // what passed meanwhile may be gone, and a gap would not show
+    gateway.refresh();
+  }
+
+  function filter(candidates) {
+    for (const row of candidates) row.hidden = !matches([...row.cells].map((cell) => cell.textContent).join(" "));
+    nothing.hidden = Boolean(rows.querySelector("tr:not([hidden])"));
+  }
+
+  const toEnd = () => (monitor.scrollTop = monitor.scrollHeight);
+
+  async function refresh() {
+    const from = after;
+    const { frames, down } = await get(path("lines", line, "traffic"), { after: from });
+    patch(trouble, down && notice("bad", "The line is down", capital(down)));
+    if (paused || from !== after) return;
+    const following = !after || monitor.scrollHeight - monitor.scrollTop - monitor.clientHeight < 40;
+    const fresh = frames.map(frameRow);
+    rows[after ? "append" : "replaceChildren"](...fresh);
+    while (rows.childElementCount > FRAMES_KEPT) rows.firstChild.remove();
+    after = frames.at(-1)?.number ?? after;
+    filter(fresh);
+    if (following) toEnd();
+  }
+
+  const element = h(
+    "div.fill",
+    pageHead("Traffic", "Each frame on the line, with secrets masked."),
+    h(
+      "div.toolbar",
+      h(
+        "select",
+        { "aria-label": "Line", onchange: (event) => (location.hash = `#/${path("traffic", event.target.value)}`) },
+        names.map((name) => h("option", { selected: name === line }, name)),
+      ),
+      searchBox("Filter frames", (search) => {
+        matches = matcher(search);
+        filter(rows.children);
+        toEnd();
+      }),
+      h("div.actions", pause, h("a.button", { href: `api/v1/${path("lines", line, "traffic.txt")}`, download: true }, icon("download"), "Download")),
+    ),
+    trouble,
+    monitor,
+  );
+  setPaused(false);
+  return { ...view, element, refresh, shown: toEnd };
+}
+
+function frameRow({ time, direction, device, meaning, hex }) {
+  return h(
+    `tr.${direction}`,
+    h("td.time", preciseTime(time)),
+    h("td.direction", h("span", direction === "out" ? "TX" : "RX")),
+    h("td.source", device),
+    h("td.meaning", meaning),
+    h("td.hex", hex.toUpperCase()),
+  );
+}
+
+async function lineNames() {
+  const names = [];
+  for (;;) {
+    const { lines, total } = await get("lines", { offset: names.length, limit: 200 });
+    names.push(...lines.map((line) => line.name));
+    if (names.length >= total) return names;
+  }
+}

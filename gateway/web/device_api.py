@@ -1,0 +1,130 @@
+"""The API for one device: what it has, what it shows, and changing it."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from aiohttp import web
+from pydantic import Field
+
+from gateway.core.callers import OK, Result, Role, overall
+from gateway.core.writes import Item, write
+from gateway.status import STATUS_POINTS
+from gateway.web import trends, views
+from gateway.web.backend import BACKEND, CALLER, device_of, runtime_of
+from gateway.web.replies import HTTP_STATUS, Body, answer, bad_request, body_of
+from gateway.web.wire import API, decode_all, encode, encode_all, encode_result
+from southbound import DeviceError
+
+T = TypeVar("T")
+
+routes = web.RouteTableDef()
+
+DEVICE = API + "/devices/{device}"
+MAX_POINTS = 1000
+MAX_UPLOAD = 8 * 1024 * 1024
+BATCH = 50
+
+
+class Read(Body):
+    points: list[str] = Field(max_length=MAX_POINTS)
+
+
+class Write(Body):
+    values: dict[str, Any] = Field(min_length=1, max_length=MAX_POINTS)
+
+
+class Call(Body):
+    arguments: dict[str, Any] = Field(default_factory=dict, max_length=MAX_POINTS)
+
+
+@routes.get(DEVICE)
+async def describe(request: web.Request) -> web.Response:
+    device, site, caller = device_of(request), runtime_of(request).site, request[CALLER]
+    registers = views.registers(site, device)
+    actions = [views.action(device, action, caller) for action in device.actions.values()]
+    return _with_long_list(
+        200,
+        views.device(device) | {"actions": actions},
+        "points",
+        list(device.store.points.values()),
+        lambda cell: (
+            views.mapped_point(site, device, cell, caller)
+            | {"registers": registers.get(cell.point.name, [])}
+        ),
+    )
+
+
+@routes.get(f"{DEVICE}/values")
+async def values(request: web.Request) -> web.Response:
+    device = device_of(request)
+    readings = {name: views.reading(device, cell) for name, cell in device.store.points.items()}
+    return web.json_response(views.health(device) | {"values": readings})
+
+
+@routes.get(f"{DEVICE}/trends")
+async def recent(request: web.Request) -> web.Response:
+    series = request.app[BACKEND].trends.of(device_of(request))
+    samples = {cell.point.name: list(map(encode, kept)) for cell, kept in series.items()}
+    return web.json_response({"period": trends.PERIOD, "trends": samples})
+
+
+@routes.get(f"{DEVICE}/progress")
+async def progress(request: web.Request) -> web.Response:
+    action, done, total = device_of(request).progress or (None, 0, 0)
+    return web.json_response({"action": action, "done": done, "total": total})
+
+
+@routes.post(f"{DEVICE}/read")
+async def read(request: web.Request) -> web.Response:
+    names = (await body_of(request, Read)).points
+    device = device_of(request)
+    try:
+        found = await device.read_now(name for name in names if name not in STATUS_POINTS)
+    except DeviceError as error:
+        return answer(Result.of(error))
+    found |= {name: device.store.points[name].value for name in STATUS_POINTS}
+    return answer(OK, values={name: encode(found[name]) for name in names})
+
+
+@routes.post(f"{DEVICE}/write")
+async def write_values(request: web.Request) -> web.Response:
+    wanted = _decoded((await body_of(request, Write)).values)
+    device = device_of(request)  # after the wait for the body, in which a reload may replace it
+    results = await write(request[CALLER], [Item(device, *pair) for pair in wanted.items()])
+    each = dict(zip(wanted, map(encode_result, results), strict=True))
+    return answer(overall(results), results=each)
+
+
+@routes.post(DEVICE + "/actions/{action}")
+async def call(request: web.Request) -> web.Response:
+    caller = request[CALLER]
+    upload = request.clone(client_max_size=MAX_UPLOAD) if caller.role > Role.VIEWER else request
+    arguments = _decoded((await body_of(upload, Call)).arguments)
+    result, records = await device_of(request).call(caller, request.match_info["action"], arguments)
+    status = HTTP_STATUS[result.outcome]
+    return _with_long_list(status, encode_result(result), "records", records, encode_all)
+
+
+def _decoded(values: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return decode_all(values)
+    except ValueError as error:
+        raise bad_request(str(error)) from None
+
+
+def _with_long_list(
+    status: int, fields: views.Json, key: str, items: Sequence[T], view: Callable[[T], views.Json]
+) -> web.Response:
+    """Encoded a batch at a time: 10,000 records at once would hold up the serial lines."""
+
+    async def pieces() -> AsyncIterator[bytes]:
+        yield json.dumps(fields | {key: []}).removesuffix("]}").encode()
+        for start in range(0, len(items), BATCH):
+            batch = json.dumps([view(item) for item in items[start : start + BATCH]])[1:-1]
+            yield f"{',' if start else ''}{batch}".encode()
+            await asyncio.sleep(0)
+        yield b"]}"
+
+    return web.Response(body=pieces(), status=status, content_type="application/json")

@@ -1,0 +1,180 @@
+"""The API for the site as a whole: login, status, lists, alarms and reload."""
+
+import secrets
+import time
+from collections import Counter
+from importlib.metadata import version
+from time import monotonic
+
+from aiohttp import web
+from pydantic import Field
+
+from gateway.config.problems import ConfigError
+from gateway.core.audit import MAX_TEXT, AuditEntry
+from gateway.core.callers import OK, Client, Result, permission
+from gateway.core.live_device import LiveDevice
+from gateway.core.runtime import Runtime
+from gateway.status import Outcome
+from gateway.web import views
+from gateway.web.access import cookie_name
+from gateway.web.backend import BACKEND, CALLER, USER, runtime_of
+from gateway.web.replies import ApiError, Body, answer, bad_request, body_of, page
+from gateway.web.wire import API
+
+routes = web.RouteTableDef()
+
+VERSION = version("serial-protocol-gateway")
+
+
+class Login(Body):
+    user: str
+    password: str
+
+
+class Acknowledgement(Body):
+    device: str | None
+    name: str
+    comment: str = Field("", max_length=MAX_TEXT)
+
+
+@routes.post(f"{API}/session")
+async def log_in(request: web.Request) -> web.Response:
+    login, sessions = await body_of(request, Login), request.app[BACKEND].sessions
+    token, cookie = secrets.token_urlsafe(), cookie_name(request)
+    session = await sessions.log_in(token, login.user, login.password, request.remote or "")
+    if session is None:
+        raise ApiError(401, Outcome.NOT_PERMITTED, "wrong user name or password")
+    sessions.end(request.cookies.get(cookie, ""))
+    response = answer(OK, user=session.user, role=session.role.name.lower())
+    # Behind a proxy that ends TLS, only the browser's Origin tells of it.
+    secure = request.secure or request.headers.get("Origin", "").startswith("https:")
+    response.set_cookie(cookie, token, httponly=True, samesite="Strict", secure=secure)
+    return response
+
+
+@routes.delete(f"{API}/session")
+async def log_out(request: web.Request) -> web.Response:
+    request.app[BACKEND].sessions.end(request.cookies.get(cookie_name(request), ""))
+    response = answer(OK)
+    response.del_cookie(cookie_name(request))
+    return response
+
+
+@routes.get(f"{API}/status")
+async def status(request: web.Request) -> web.Response:
+    backend, runtime = request.app[BACKEND], runtime_of(request)
+    devices, lines = runtime.devices.values(), runtime.lines.values()
+    return web.json_response(
+        {
+            "version": VERSION,
+            "site": runtime.site.path.name,
+            "revision": backend.revision,
+            "simulated": runtime.simulated,
+            "time": time.time(),
+            "timezone": str(runtime.site.timezone),
+            "uptime": round(monotonic() - runtime.started),
+            "user": request.get(USER),
+            "role": request[CALLER].role.name.lower(),
+            "devices": {"total": len(devices), "online": sum(d.health.online for d in devices)},
+            "lines": {"total": len(lines), "open": sum(not line.line.down for line in lines)},
+            "alarms": {
+                "active": sum(alarm.active for alarm in backend.alarms),
+                "unacknowledged": sum(not alarm.acknowledged for alarm in backend.alarms),
+            },
+            "clients": len(connected(runtime)),
+        }
+    )
+
+
+@routes.get(f"{API}/lines")
+async def lines(request: web.Request) -> web.Response:
+    trends = request.app[BACKEND].trends
+    return page(
+        request,
+        "lines",
+        list(runtime_of(request).lines.values()),
+        lambda line: f"{line.plan.name} {line.plan.port}",
+        lambda line: views.line(line, trends.load(line)),
+    )
+
+
+@routes.get(f"{API}/devices")
+async def devices(request: web.Request) -> web.Response:
+    alarms = Counter(alarm.device for alarm in request.app[BACKEND].alarms if alarm.active)
+    found = list(runtime_of(request).devices.values())
+    if (only := request.query.get("only")) == "offline":
+        found = [device for device in found if not device.health.online]
+    elif only == "alarm":
+        found = [device for device in found if device.name in alarms]
+    elif only:
+        raise bad_request("only must be offline or alarm")
+
+    def words(device: LiveDevice) -> str:
+        kind = f"{device.driver.name} {device.driver.title}"
+        return f"{device.name} {device.line} {device.plan.section.description} {kind}"
+
+    def view(device: LiveDevice) -> views.Json:
+        more = {"alarms": alarms[device.name], "headlines": views.headlines(device)}
+        return views.device(device) | more
+
+    return page(request, "devices", found, words, view)
+
+
+@routes.get(f"{API}/alarms")
+async def alarms(request: web.Request) -> web.Response:
+    return page(
+        request,
+        "alarms",
+        sorted(request.app[BACKEND].alarms, key=lambda a: (a.acknowledged, -a.severity, -a.time)),
+        lambda alarm: f"{alarm.device or 'gateway'} {alarm.name} {alarm.message}",
+        views.alarm,
+    )
+
+
+@routes.post(f"{API}/alarms/acknowledge")
+async def acknowledge(request: web.Request) -> web.Response:
+    body, runtime = await body_of(request, Acknowledgement), runtime_of(request)
+    alarm = runtime.alarms.all.get((body.device, body.name))
+    if alarm is None:
+        return answer(Result(Outcome.NOT_SUPPORTED, f"there is no alarm {body.name!r}"))
+    if alarm.acknowledged:
+        return answer(Result(Outcome.REFUSED, f"{body.name} awaits no acknowledgement"))
+    return answer(runtime.acknowledge(request[CALLER], alarm, body.comment))
+
+
+@routes.get(f"{API}/clients")
+async def clients(request: web.Request) -> web.Response:
+    found = connected(runtime_of(request))
+    return page(request, "clients", found, lambda client: " ".join(client[:3]), Client._asdict)
+
+
+@routes.get(f"{API}/audit")
+async def audit(request: web.Request) -> web.Response:
+    return page(
+        request,
+        "entries",
+        list(reversed(runtime_of(request).audit.recent)),
+        lambda entry: f"{entry.who} {entry.device} {entry.what} {entry.outcome} {entry.message}",
+        AuditEntry._asdict,
+    )
+
+
+@routes.post(f"{API}/reload")
+async def reload(request: web.Request) -> web.Response:
+    runtime, caller = runtime_of(request), request[CALLER]
+    allowed = permission(caller, "a reload", service=True, service_allowed=True)
+    if not allowed.ok:
+        runtime.audit.record(AuditEntry.now(caller, "", "reload", allowed))
+        return answer(allowed)
+    if not runtime.ready:
+        return answer(Result(Outcome.BUSY, "the gateway is starting or stopping"))
+    try:
+        await runtime.reload(caller)
+    except ConfigError as error:
+        refusal = Result(Outcome.INVALID_VALUE, "not reloaded; the site runs on as it was")
+        return answer(refusal, problems=[str(problem) for problem in error.problems])
+    return answer(OK, problems=[str(warning) for warning in runtime.site.warnings])
+
+
+def connected(runtime: Runtime) -> list[Client]:
+    return sorted(client for listing in runtime.client_lists for client in listing())

@@ -1,0 +1,69 @@
+"""The console's certificate: the site's own, or a self-signed one made on first use."""
+
+import contextlib
+import ipaddress
+import logging
+import socket
+import ssl
+from datetime import UTC, datetime
+from pathlib import Path
+
+from gateway.config.problems import ConfigError, Problem
+from gateway.config.site import Site
+from gateway.config.web import WebSection
+from gateway.core.state import write_atomically
+
+log = logging.getLogger(__name__)
+
+# The host's clock may be wrong at the first start, and nobody is there to renew the certificate.
+VALID_FROM = datetime(2020, 1, 1, tzinfo=UTC)
+VALID_UNTIL = datetime(2099, 12, 31, tzinfo=UTC)
+
+
+def context(site: Site, section: WebSection) -> ssl.SSLContext:
+    """Blocks. Raises ConfigError."""
+    certificate, key = site.state / "web-certificate.pem", site.state / "web-key.pem"
+    if section.certificate:
+        certificate = site.path.parent / section.certificate
+        key = site.path.parent / (section.key or section.certificate)
+    elif not (certificate.exists() and key.exists()):
+        _self_sign(section, certificate, key)
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        tls.load_cert_chain(certificate, key, password="")  # never a prompt
+    except OSError as error:
+        cause = f"the console cannot use {certificate} with the key {key}: {error.strerror}"
+        fix = "give PEM files that belong together, the key without a password"
+        raise ConfigError([Problem(site.path, None, cause, fix)]) from None
+    return tls
+
+
+def _self_sign(section: WebSection, certificate_file: Path, key_file: Path) -> None:
+    # Imported here, since most starts need none of it.
+    from cryptography import x509
+    from cryptography.hazmat.primitives import hashes, serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
+
+    names: list[x509.GeneralName] = []
+    own = ("localhost", "127.0.0.1", "::1", socket.gethostname(), section.listen.host)
+    for host in dict.fromkeys((*own, *section.hosts)):
+        try:
+            names.append(x509.IPAddress(ipaddress.ip_address(host)))
+        except ValueError:
+            with contextlib.suppress(ValueError):  # not ASCII
+                names.append(x509.DNSName(host))
+    key = ec.generate_private_key(ec.SECP256R1())
+    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Serial protocol gateway")])
+    serial = x509.random_serial_number()
+    certificate = (
+        x509.CertificateBuilder(subject, subject, key.public_key(), serial, VALID_FROM, VALID_UNTIL)
+        .add_extension(x509.SubjectAlternativeName(names), critical=False)
+        .add_extension(x509.ExtendedKeyUsage([x509.OID_SERVER_AUTH]), False)
+        .sign(key, hashes.SHA256())
+    )
+    pem, pkcs8 = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
+    certificate_file.unlink(missing_ok=True)  # a power cut must not pair it with the new key
+    write_atomically(key_file, key.private_bytes(pem, pkcs8, serialization.NoEncryption()))
+    write_atomically(certificate_file, certificate.public_bytes(pem))
+    fingerprint = certificate.fingerprint(hashes.SHA256()).hex(":")
+    log.info("made the console's certificate, with the SHA-256 fingerprint %s", fingerprint)

@@ -1,0 +1,75 @@
+"""A line's latest frames, for the monitor and as a text file for bug reports."""
+
+import asyncio
+import re
+from collections.abc import AsyncIterator
+from datetime import UTC, datetime
+
+from aiohttp import web
+
+from gateway.core.runtime import LiveLine
+from gateway.logs import printable
+from gateway.web.backend import line_of, runtime_of
+from gateway.web.replies import number_in
+from gateway.web.site_api import VERSION
+from gateway.web.wire import API
+from southbound.traffic import FRAMES_KEPT, Frame
+
+routes = web.RouteTableDef()
+
+FILE_VERSION = 1
+# Each device on the line masks each frame, which takes too long to do for all at once.
+BATCH = 5
+
+
+@routes.get(API + "/lines/{line}/traffic")
+async def as_json(request: web.Request) -> web.Response:
+    line = line_of(request)
+    frames = [
+        {
+            "number": frame.number,
+            "time": frame.time,
+            "direction": "out" if frame.outgoing else "in",
+            "device": device,
+            "hex": frame.data.hex(" "),
+            "meaning": frame.meaning,
+        }
+        async for frame, device in _frames(line, number_in(request, "after"))
+    ]
+    return web.json_response({"down": line.line.down, "frames": frames})
+
+
+@routes.get(API + "/lines/{line}/traffic.txt")
+async def as_text(request: web.Request) -> web.Response:
+    line, simulated = line_of(request), runtime_of(request).simulated
+    plan, settings = line.plan, line.plan.settings
+    rows = [
+        f"# Traffic, format {FILE_VERSION}, from gateway {VERSION}. Secrets are masked.",
+        f"# Line {plan.name}: {plan.port}, {settings.baud} baud, parity {settings.parity}, "
+        f"stop bits {settings.stop_bits}{', simulated' if simulated else ''}",
+        *(f"# Device {d.name}: {d.driver.name}, address {d.driver.address}" for d in line.devices),
+        "# >> is sent by the gateway, << is received",
+    ]
+    async for frame, device in _frames(line, 0):
+        time = datetime.fromtimestamp(frame.time, UTC).isoformat(timespec="milliseconds")
+        arrow, meaning = ">>" if frame.outgoing else "<<", frame.meaning and f"  # {frame.meaning}"
+        rows.append(f"{time} {device or '-'} {arrow} {frame.data.hex(' ')}{meaning}")
+    name = re.sub(r"[^A-Za-z0-9-]", "_", plan.name)
+    file = f"traffic-{name}-{datetime.now(UTC):%Y%m%d-%H%M%S}.txt"
+    return web.Response(
+        text="".join(f"{printable(row)}\n" for row in rows),
+        headers={"Content-Disposition": f'attachment; filename="{file}"'},
+    )
+
+
+async def _frames(line: LiveLine, after: int) -> AsyncIterator[tuple[Frame, str | None]]:
+    """Each frame with the name of its device."""
+    names = {id(device.driver): device.name for device in line.devices}
+    for _ in range(2 * FRAMES_KEPT // BATCH):  # a fast line adds frames as they are read
+        frames = line.line.frames(after, BATCH)
+        for frame in frames:
+            yield frame, names.get(id(frame.driver))
+        if len(frames) < BATCH:
+            return
+        after = frames[-1].number
+        await asyncio.sleep(0)

@@ -1,0 +1,156 @@
+"""The API's JSON objects. Each field is named here, so no driver option can slip out."""
+
+import itertools
+import time
+from collections import defaultdict
+from datetime import datetime
+from typing import Any
+
+from gateway.config.site import Site
+from gateway.core.alarms import Alarm
+from gateway.core.callers import Caller
+from gateway.core.live_device import LiveDevice
+from gateway.core.runtime import LiveLine
+from gateway.core.store import Cell, Quality
+from gateway.core.writes import may_write
+from gateway.web.trends import is_live
+from gateway.web.wire import encode
+from southbound import Action, Point, Table
+
+Json = dict[str, Any]
+
+HEADLINES = 4
+TYPE_NAMES = {str: "text", datetime: "time", Table: "table"}
+
+
+def state_of(device: LiveDevice) -> str:
+    if device.health.online:
+        return "online"
+    return "offline" if device.health.offline_because else "connecting"
+
+
+def line(live: LiveLine, load: float | None) -> Json:
+    settings = live.plan.settings
+    return {
+        "name": live.plan.name,
+        "port": live.plan.port,
+        "baud": settings.baud,
+        "parity": settings.parity,
+        "stop_bits": settings.stop_bits,
+        "down": live.line.down,
+        "load": load,
+        "devices": len(live.devices),
+        "online": sum(device.health.online for device in live.devices),
+        "exchanges": sum(device.totals.exchanges for device in live.devices),
+        "errors": sum(device.totals.errors.total() for device in live.devices),
+    }
+
+
+def device(live: LiveDevice) -> Json:
+    return {
+        "name": live.name,
+        "description": live.plan.section.description,
+        "line": live.line,
+        "driver": live.driver.name,
+        "title": live.driver.title,
+        "address": live.driver.address,
+        "unit": live.plan.section.unit,
+    } | health(live)
+
+
+def health(live: LiveDevice) -> Json:
+    return {"state": state_of(live), "message": live.store.points["status.message"].value}
+
+
+def headlines(live: LiveDevice) -> list[Json]:
+    """A few values that stand for the device: those with history first, then the other live."""
+    cells = live.store.points.values()
+    ranked = itertools.chain(
+        (cell for cell in cells if cell.row.history),
+        (cell for cell in cells if not cell.row.history and is_live(live, cell)),
+    )
+    telling = (
+        cell
+        for cell in ranked
+        if (cell.point.unit or cell.point.labels) and cell.quality is not Quality.ABSENT
+    )
+    return [point(c.point) | reading(live, c) for c in itertools.islice(telling, HEADLINES)]
+
+
+def reading(live: LiveDevice, cell: Cell) -> Json:
+    value = cell.value.astimezone(live.timezone) if isinstance(cell.value, datetime) else cell.value
+    age = max(round(time.time() - cell.time, 1), 0) if cell.time else None
+    return {"value": encode(value), "quality": cell.quality, "age": age}
+
+
+def point(about: Point) -> Json:
+    return {
+        "name": about.name,
+        "kind": about.kind,
+        "type": TYPE_NAMES.get(about.type, about.type.__name__),
+        "description": about.description,
+        "unit": about.unit,
+        "min": about.min,
+        "max": about.max,
+        "also": about.also,
+        "step": about.step,
+        "length": about.length,
+        "labels": dict(about.labels),
+        "service": about.service,
+        "fault": about.fault,
+    }
+
+
+def registers(site: Site, live: LiveDevice) -> dict[str, list[Json]]:
+    """By point. A mapping may serve one at several addresses."""
+    section, found = live.plan.section, defaultdict(list)
+    for row in live.plan.rows if site.modbus and section.unit else ():
+        if row.address is not None:
+            layout = {key: getattr(row, key) for key in ("type", "scale", "offset", "order", "bit")}
+            found[row.point].append({"address": section.base + row.address, **layout})
+    return found
+
+
+def mapped_point(site: Site, live: LiveDevice, cell: Cell, caller: Caller) -> Json:
+    """The point as its row in the mapping narrows it."""
+    about, row = cell.point, cell.row
+    low = max((limit for limit in (about.min, row.min) if limit is not None), default=None)
+    high = min((limit for limit in (about.max, row.max) if limit is not None), default=None)
+    return point(about) | {
+        "description": row.description or about.description,
+        "min": low,
+        "max": high,
+        "also": [
+            number
+            for number in about.also
+            if (row.min is None or number >= row.min) and (row.max is None or number <= row.max)
+        ],
+        "node": f"ns=2;s={live.name}.{row.node or about.name}" if site.opcua else None,
+        "writable": about.writable and may_write(caller, live, about.name).ok,
+    }
+
+
+def action(live: LiveDevice, about: Action, caller: Caller) -> Json:
+    return {
+        "name": about.name,
+        "description": about.description,
+        "arguments": [point(arg) | {"default": encode(arg.default)} for arg in about.arguments],
+        "returns": [point(column) for column in about.returns],
+        "read_only": about.read_only,
+        "service": about.service,
+        "callable": live.may_call(caller, about).ok,
+    }
+
+
+def alarm(condition: Alarm) -> Json:
+    return {
+        "device": condition.device,
+        "name": condition.name,
+        "message": condition.message,
+        "severity": condition.severity,
+        "active": condition.active,
+        "acknowledged": condition.acknowledged,
+        "acknowledged_by": condition.acknowledged_by,
+        "comment": condition.comment,
+        "time": condition.time,
+    }
