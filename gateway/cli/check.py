@@ -1,6 +1,7 @@
 """`gateway check` and `gateway schema`."""
 
 import json
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,7 +24,10 @@ def check(
     if as_json:
         typer.echo(json.dumps(_as_json(report), indent=2))
     else:
-        typer.echo("\n".join(map(printable, _as_text(report, site))))
+        # Messages quote the user's text, which the terminal's code page may not have.
+        encoding = sys.stdout.encoding
+        text = "\n".join(map(printable, _as_text(report, site)))
+        typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
     raise typer.Exit(0 if report.site else 1)
 
 

@@ -89,11 +89,10 @@ class _SiteReader:
         self._claim_server_ports(file)
         lines = [self._line(keys, path) for keys, path in self._entries(given, ("lines",), "line")]
         check_units(self._placed, file.modbus, self._findings)
-        if file.modbus and self._complete and hasattr(file.modbus, "site_problems"):
-            for path, cause in file.modbus.site_problems(
-                {p.device.name: p.device for p in self._placed}
-            ):
-                self._findings.report(("modbus", *path), cause)
+        if file.modbus and self._complete:
+            devices = {placed.device.name: placed.device for placed in self._placed}
+            for path, cause in file.modbus.site_problems(devices):
+                self._findings.report(("modbus", *path), cause, f"correct or remove `{path[-1]}`")
         zone = file.timezone or self._host_zone()
         problems = sorted(
             dict.fromkeys(self._findings.problems),

@@ -32,7 +32,7 @@ def refusal(file: Path | str, line: int | None, cause: str, fix: str) -> ConfigE
 
 
 def did_you_mean(word: str, known: Collection[str], otherwise: str = "") -> str:
-    if close := get_close_matches(word[:100].lower(), known, n=1, cutoff=0.7):
+    if close := get_close_matches(word[:100].lower(), known, n=1, cutoff=0.65):
         return f"did you mean `{close[0]}`?"
     return otherwise or f"use one of {', '.join(known)}"
 

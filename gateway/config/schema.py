@@ -16,6 +16,8 @@ from southbound import Driver
 
 _VARIABLE = {"type": "string", "pattern": r"\$\{\w+\}"}
 _DECIMAL = r"^[-+]?[0-9]+(\.[0-9]+)?$"
+# pydantic leaves its own names on the bounds of a type that has a validator.
+_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 _TYPED_AS = {
     values.parse_duration: r"^[0-9]+(\.[0-9]+)? *(ms|s|min|h|d)?$",
     values.parse_host_port: r"^.+:[0-9]+$",
@@ -43,6 +45,14 @@ class _AsTyped(GenerateJsonSchema):
 
     def str_schema(self, schema: Any) -> JsonSchemaValue:
         return {"type": ["string", "number", "boolean"]}
+
+    def generate_inner(self, schema: Any) -> JsonSchemaValue:
+        result = super().generate_inner(schema)
+        for own, standard in _BOUNDS.items():
+            if own in result:
+                result[standard] = result.pop(own)
+        # An access code may be all digits.
+        return self.str_schema(schema) if result.get("format") == "password" else result
 
     def int_schema(self, schema: Any) -> JsonSchemaValue:
         return _any_of(super().int_schema(schema), _text(_DECIMAL), _VARIABLE)

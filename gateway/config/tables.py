@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from gateway.config.decoding import check_size, decode
@@ -104,31 +105,40 @@ def _find_delimiter(lines: list[str], heading: str | None) -> str:
 
 
 def _split(lines: list[str], delimiter: str, name: str | Path) -> Iterator[Row]:
-    # The csv module would either refuse a space after a closing quote, or let a quote that is
-    # never closed swallow the rows below it.
-    space = rf"[^\S\n{re.escape(delimiter)}]*+"
-    end = rf"(?P<end>{re.escape(delimiter)}|\n)"
-    cell_pattern = re.compile(
-        rf'{space}(?:"(?P<quoted>(?:[^"]++|"")*+)"{space}'
-        rf'|(?P<plain>(?!")[^\n{re.escape(delimiter)}]*+)){end}'
-    )
     text, position, number = "\n".join(lines) + "\n", 0, 1
     while position < len(text):
-        line, start = lines[number - 1], position
-        if '"' not in line or line.lstrip().startswith("#"):
-            cells, position = line.split(delimiter, MAX_COLUMNS), position + len(line) + 1
-        else:
-            cells = []
-            while len(cells) <= MAX_COLUMNS:
-                found = cell_pattern.match(text, position)
-                if not found:
-                    cause = "a cell opens with a quote and does not close with one"
-                    raise refusal(name, number, cause, 'close it; inside quotes, write " as ""')
-                cells.append(found["plain"] or (found["quoted"] or "").replace('""', '"'))
-                position = found.end()
-                if found["end"] == "\n":
-                    break
+        line = lines[number - 1]
+        cells, end = line.split(delimiter, MAX_COLUMNS), position + len(line) + 1
+        if '"' in line and line.lstrip().startswith("#"):
+            # A stray quote in a comment ends with its line.
+            cells = (_quoted_cells(line + "\n", 0, delimiter) or (cells, end))[0]
+        elif '"' in line:
+            if not (found := _quoted_cells(text, position, delimiter)):
+                cause = "a cell opens with a quote and does not close with one"
+                raise refusal(name, number, cause, 'close it; inside quotes, write " as ""')
+            cells, end = found
         if len(cells) > MAX_COLUMNS:
             raise refusal(name, number, f"more than {MAX_COLUMNS} columns", "delete the spare ones")
         yield _trimmed(number, cells)
-        number += text.count("\n", start, position)
+        position, number = end, number + text.count("\n", position, end)
+
+
+def _quoted_cells(text: str, position: int, delimiter: str) -> tuple[list[str], int] | None:
+    """The row that starts at `position`, and where it ends; None if its quotes do not pair."""
+    cells: list[str] = []
+    while found := _cell_pattern(delimiter).match(text, position):
+        cells.append(found["plain"] or (found["quoted"] or "").replace('""', '"'))
+        position = found.end()
+        if text[position - 1] == "\n" or len(cells) > MAX_COLUMNS:
+            return cells, position
+    return None
+
+
+@cache
+def _cell_pattern(delimiter: str) -> re.Pattern[str]:
+    # The csv module would either refuse a space after a closing quote, or let a quote that is
+    # never closed swallow the rows below it.
+    ends = re.escape(delimiter) + r"\n"
+    space = rf"[^\S{ends}]*+"
+    quoted, plain = r'"(?P<quoted>(?:[^"]++|"")*+)"', rf'(?P<plain>(?!")[^{ends}]*+)'
+    return re.compile(f"{space}(?:{quoted}{space}|{plain})[{ends}]")

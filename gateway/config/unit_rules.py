@@ -26,7 +26,7 @@ def check_units(
         unit, base = device.section.unit, device.section.base
         if unit is None:
             continue
-        if modbus and unit == getattr(modbus, "gateway_unit", None):
+        if modbus and unit == modbus.gateway_unit:
             cause = f"unit {unit} of {device.name} is the gateway's own"
             findings.report((*path, "unit"), cause, "change it, or `modbus.gateway_unit`")
         if spans and base + spans[-1][-1] > LAST_REGISTER:

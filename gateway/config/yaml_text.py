@@ -15,7 +15,7 @@ from gateway.config.problems import ConfigError, Problem, refusal
 
 MAX_SIZE = 2 * MEGABYTE
 MAX_DEPTH = 32
-MAX_VALUES = 200_000
+MAX_VALUES = 100_000
 """Keys and values, with each alias counted as all that it stands for."""
 
 KeyPath = Sequence[str | int]
@@ -114,7 +114,7 @@ def _events(text: str, name: Path | str) -> Iterator[Any]:
         fix = next(
             fix for sign, fix in _SYNTAX_FIXES.items() if re.search(sign, lines[index][:500])
         )
-        cause = f"this is not valid YAML: {error.problem}"
+        cause = "this is not valid YAML: " + re.sub(r" '![^ ]+'", "", str(error.problem))
         if "flow" in (error.context or "") and error.context_mark.line != mark.line:
             cause += f" (a bracket is open since line {error.context_mark.line + 1})"
         raise refusal(name, index + 1, cause, fix) from None
