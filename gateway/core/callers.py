@@ -24,6 +24,8 @@ class Caller:
     """Rewrites its outputs every scan, as a PLC does: a repeat is not a new wish."""
     local: bool = False
     """Has the site's files anyway, so neither the mapping's `access` nor `service` binds it."""
+    unbudgeted: bool = False
+    """Writes once and must get through, so the write budget does not hold it."""
 
 
 class Result(NamedTuple):

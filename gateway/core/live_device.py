@@ -68,8 +68,8 @@ class LiveDevice:
         return not any(chore.done() for chore in self._chores)
 
     async def settled(self) -> None:
-        """Wait until each change that was begun is on the record."""
-        if self._changes:
+        """Wait until no change is under way, and each is on the record."""
+        while self._changes:
             await asyncio.wait(self._changes)
 
     async def read_now(self, names: Iterable[str]) -> dict[str, Value | None]:

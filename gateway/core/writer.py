@@ -161,7 +161,8 @@ class Writer:
     def _over_budget(self, caller: Caller, values: Mapping[str, Value]) -> Busy | None:
         points, now = self._device.driver.points, monotonic()
         changing = self._changing(caller, values, since=-math.inf)
-        if self._budget.allows([n for n in changing if not isinstance(points[n], Command)], now):
+        setpoints = [name for name in changing if not isinstance(points[name], Command)]
+        if caller.unbudgeted or self._budget.allows(setpoints, now):
             return None
         self._health.throttled += 1
         if now - self._throttle_logged_at > REPEAT_PERIOD:
