@@ -1,1 +1,5 @@
 """The Modbus TCP server."""
+
+from gateway.modbus.server import serve
+
+__all__ = ["serve"]

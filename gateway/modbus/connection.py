@@ -1,0 +1,137 @@
+"""One client's requests, answered in order, in bounded memory and in turns of bounded length."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable
+from time import monotonic
+
+from gateway.config.values import HostPort
+from gateway.core.callers import Caller, Role
+from gateway.modbus.framing import MODBUS_PROTOCOL, Frame, Framer, FramingError
+from gateway.modbus.functions import Functions, quick_read
+
+log = logging.getLogger(__name__)
+
+REQUESTS_PER_TURN = 32
+# Beyond these, in bytes, the client is left waiting in its own socket.
+MAX_BACKLOG = 8192
+MAX_UNSENT = 16384
+# What comes first, this soon after reading resumes, may have lain in the socket since it paused.
+CATCH_UP = 1.0
+
+
+class Connection:
+    def __init__(
+        self,
+        transport: asyncio.Transport,
+        functions: Functions,
+        on_lost: Callable[["Connection"], None],
+    ) -> None:
+        self.transport = transport
+        self.peer = HostPort(*(transport.get_extra_info("peername") or ("", 0))[:2])
+        self.caller = Caller(f"modbus {self.peer.host}", Role.VIEWER)
+        self.since = time.time()
+        self.active_at = monotonic()
+        """When it last had an answer. Bytes that make no request do not count."""
+        self.writing = False
+        """A write is waiting for a device."""
+        self._functions = functions
+        self._registers = functions.registers
+        self._on_lost = on_lost
+        self._framer = Framer()
+        self._at_rest = True
+        self._next_turn: asyncio.Handle | None = None
+        self._congested = False
+        self._ended = False
+        self._paused = False
+        self._paused_at = 0.0
+        self._resumed_at = -math.inf
+        transport.set_write_buffer_limits(MAX_UNSENT)
+
+    def data_received(self, data: bytes) -> None:
+        if self._at_rest and (reply := quick_read(self._registers.units, data)):
+            self.transport.write(reply)
+            self.active_at = monotonic()
+            return
+        now = monotonic()
+        self._framer.feed(data, self._paused_at if now - self._resumed_at < CATCH_UP else now)
+        self._resumed_at = -math.inf
+        if len(self._framer) > MAX_BACKLOG:
+            self._paused, self._paused_at = True, now
+            self.transport.pause_reading()
+        self._advance()
+
+    def eof_received(self) -> None:
+        """A client that has closed only its own half still gets its answers."""
+        self._ended = True
+        self._advance()
+
+    def set_congested(self, congested: bool) -> None:
+        self._congested, self._at_rest = congested, False
+        if not congested:
+            self._take_turn_later()
+
+    def lost(self) -> None:
+        self._on_lost(self)
+
+    def drop(self) -> None:
+        """Requests that have not begun never will."""
+        self.lost()
+        if self.transport.get_write_buffer_size():
+            self.transport.abort()  # closing would wait for a client that may never read
+        else:
+            self.transport.close()
+
+    def _advance(self) -> None:
+        self._at_rest = False
+        for _ in range(REQUESTS_PER_TURN):
+            if self.writing or self._congested or self._next_turn or self.transport.is_closing():
+                return
+            try:
+                frame = self._framer.next()
+            except FramingError as error:
+                log.warning("%s is disconnected: %s", self.caller.name, error)
+                self.transport.close()
+                return
+            if frame is None:
+                self._await_more()
+                return
+            if frame.protocol == MODBUS_PROTOCOL:
+                self._answer(frame)
+        self._take_turn_later()
+
+    def _await_more(self) -> None:
+        self._at_rest = not self._framer
+        if self._ended:
+            self.transport.close()
+        elif self._paused:
+            self._paused, self._resumed_at = False, monotonic()
+            self.transport.resume_reading()
+
+    def _answer(self, frame: Frame) -> None:
+        answer = self._functions.answer(self.caller, frame)
+        if isinstance(answer, bytes):
+            self._reply(frame, answer)
+        else:
+            self.writing = True
+            answer.add_done_callback(lambda task: self._written(frame, task))
+
+    def _written(self, frame: Frame, task: asyncio.Task[bytes]) -> None:
+        self.writing = False
+        if not (task.cancelled() or self.transport.is_closing()):
+            self._reply(frame, task.result())
+            self._advance()
+
+    def _reply(self, frame: Frame, pdu: bytes) -> None:
+        self.transport.write(frame.reply(pdu))
+        self.active_at = monotonic()
+
+    def _take_turn_later(self) -> None:
+        if not self._next_turn:
+            self._next_turn = asyncio.get_running_loop().call_soon(self._take_turn)
+
+    def _take_turn(self) -> None:
+        self._next_turn = None
+        self._advance()

@@ -1,0 +1,84 @@
+"""Every unit of the site, kept in step with the point store."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from gateway.config.modbus import ModbusSection
+from gateway.core.live_device import LiveDevice
+from gateway.core.store import Cell
+from gateway.modbus.codec import codec_for
+from gateway.modbus.commands import Latches
+from gateway.modbus.gateway_unit import assign_slots, gateway_unit
+from gateway.modbus.unit import Field, Own, Source, Unit
+from gateway.modbus.watchdog import Watchdog
+from gateway.status import LONG_MAX, SHORT_MAX
+from southbound import Command
+
+# What clients send when they take the server for a single device.
+ANY_UNIT = (0, 255)
+
+
+class RegisterMap:
+    def __init__(self, latches: Latches) -> None:
+        self.units: dict[int, Unit] = {}
+        """By the id that they answer to."""
+        self.gateway = Unit([], stale="hold")
+        self._latches = latches
+        self._unit_of: dict[str, Unit] = {}
+        self._built_with: tuple[str, str] | None = None
+        self._heartbeat, self._uptime = Own(), Own()
+
+    def rebuild(
+        self,
+        section: ModbusSection,
+        devices: Mapping[str, LiveDevice],
+        watchdogs: Iterable[Watchdog],
+    ) -> None:
+        """Swaps the whole map in one step. Units that have not changed are kept."""
+        members = defaultdict(list)
+        for device in devices.values():
+            if device.plan.section.unit is not None:
+                members[device.plan.section.unit].append(device)
+        settings = section.stale, section.encoding
+        old = {u.devices: u for u in self.units.values()} if settings == self._built_with else {}
+        units = {
+            number: old.get(tuple(group)) or self._unit(section, number, group)
+            for number, group in members.items()
+        }
+        self._unit_of = {device.name: unit for unit in units.values() for device in unit.devices}
+        if len(units) == 1:
+            units |= dict.fromkeys(ANY_UNIT, *units.values())
+        self.gateway = Unit([], stale="hold")
+        if section.gateway_unit is not None:
+            slots = assign_slots(devices, section.slots)
+            self.gateway = gateway_unit(self._heartbeat, self._uptime, slots, watchdogs)
+            units[section.gateway_unit] = self.gateway
+        self.units, self._built_with = units, settings
+
+    def show(self, device: str, sources: Sequence[Source]) -> None:
+        if unit := self._unit_of.get(device):
+            unit.show(sources)
+        self.gateway.show(sources)
+
+    def show_cells(self, cells: list[Cell]) -> None:
+        """They are all of one device."""
+        self.show(cells[0].device, cells)
+
+    def show_uptime(self, seconds: int) -> None:
+        self._heartbeat.value, self._uptime.value = seconds & SHORT_MAX, seconds & LONG_MAX
+        self.gateway.show([self._heartbeat, self._uptime])
+
+    def _unit(self, section: ModbusSection, number: int, devices: list[LiveDevice]) -> Unit:
+        mappings = []
+        for device in devices:
+            fields = []
+            for cell in device.store.cells:
+                if (row := cell.row).address is not None:
+                    address = device.plan.section.base + row.address
+                    source: Source = cell
+                    if isinstance(cell.point, Command):
+                        source = self._latches.at(number, address, row.bit)
+                    codec = codec_for(row, section.encoding)
+                    fields.append(Field(address, row, codec, source, device))
+            mappings.append(fields)
+        return Unit(mappings, section.stale, devices)

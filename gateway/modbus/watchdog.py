@@ -1,0 +1,118 @@
+"""Writes the setpoints that the site file lists, once, when a PLC's heartbeat stops."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from enum import IntEnum
+from time import monotonic
+
+from gateway.config.modbus import WatchdogSection, fallback_value
+from gateway.core.audit import AuditEntry
+from gateway.core.callers import OK, Caller, Role
+from gateway.core.runtime import Runtime
+from gateway.core.writes import Item, write
+from gateway.modbus.unit import Own
+from gateway.modbus.write_queue import WriteQueue
+
+log = logging.getLogger(__name__)
+
+SEVERITY = 900
+
+
+class State(IntEnum):
+    WAITING = 0
+    """For the first heartbeat: a PLC that was never seen has not stopped."""
+    RUNNING = 1
+    EXPIRED = 2
+
+
+class Watchdog:
+    def __init__(self, name: str, section: WatchdogSection, owner: "Watchdogs") -> None:
+        self.name = name
+        self.section = section
+        self.heartbeat = Own()
+        self.state = Own(State.WAITING)
+        self.alarm = owner.runtime.alarms.declare(
+            None, f"watchdog.{name}", f"The Modbus heartbeat of {name} has stopped", SEVERITY
+        )
+        self._owner = owner
+        self._timer: asyncio.TimerHandle | None = None
+        self._fed_at = 0.0
+
+    def feed(self, value: int) -> None:
+        self.heartbeat.value, self._fed_at = value, monotonic()
+        self._enter(State.RUNNING)
+        self.set_timer()
+
+    def set_timer(self) -> None:
+        self.stop()
+        if self.state.value == State.RUNNING:
+            left = self._fed_at + self.section.timeout - monotonic()
+            self._timer = asyncio.get_running_loop().call_later(max(left, 0), self._expire)
+
+    def stop(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+
+    def _expire(self) -> None:
+        self._enter(State.EXPIRED)
+        self._owner.fall_back(self)
+
+    def _enter(self, state: State) -> None:
+        self.state.value = state
+        self._owner.runtime.alarms.set(self.alarm, state is State.EXPIRED)
+        self._owner.show([self.heartbeat, self.state])
+
+
+class Watchdogs:
+    """Each is known by its name, so that a reload leaves it running."""
+
+    def __init__(
+        self, runtime: Runtime, queue: WriteQueue, show: Callable[[list[Own]], None]
+    ) -> None:
+        self.runtime = runtime
+        self.show = show
+        self.at: dict[int, Watchdog] = {}
+        """By heartbeat register."""
+        self._queue = queue
+        self._writes: set[asyncio.Task[None]] = set()
+
+    def __iter__(self) -> Iterator[Watchdog]:
+        return iter(self.at.values())
+
+    def configure(self, sections: Mapping[str, WatchdogSection]) -> None:
+        old, self.at = {watchdog.name: watchdog for watchdog in self}, {}
+        for name, section in sections.items():
+            watchdog = old.pop(name, None) or Watchdog(name, section, self)
+            watchdog.section = section
+            watchdog.set_timer()
+            self.at[section.heartbeat_register] = watchdog
+        for watchdog in old.values():
+            watchdog.stop()
+            self.runtime.alarms.set(watchdog.alarm, False)
+
+    def fall_back(self, watchdog: Watchdog) -> None:
+        # A PLC that has used up the write budget must not keep the plant from its safe values.
+        caller = Caller(f"watchdog {watchdog.name}", Role.OPERATOR, local=True, unbudgeted=True)
+        why = OK._replace(message=f"no heartbeat for {watchdog.section.timeout:g} s")
+        self.runtime.audit.record(AuditEntry.now(caller, "", "heartbeat stopped", why))
+        for name, texts in watchdog.section.setpoints.items():
+            device = self.runtime.devices[name]
+            items = [Item(device, n, fallback_value(device.plan, n, t)) for n, t in texts.items()]
+            task = asyncio.create_task(self._write(caller, name, items))
+            self._writes.add(task)
+            task.add_done_callback(self._writes.discard)
+
+    async def finish(self) -> None:
+        for watchdog in self:
+            watchdog.stop()
+        if self._writes:
+            await asyncio.wait(self._writes)
+
+    async def _write(self, caller: Caller, device: str, items: list[Item]) -> None:
+        await self._queue.catch_up([device])
+        for item, result in zip(items, await write(caller, items), strict=True):
+            if not result.ok:
+                log.error(
+                    "%s: %s could not set %s: %s", device, caller.name, item.name, result.message
+                )
