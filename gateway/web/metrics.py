@@ -60,6 +60,7 @@ def _latency(device: LiveDevice) -> list[Sample]:
 OF_SITE = (
     Family("info", "gauge", "The gateway's version", lambda _: [("", {"version": VERSION}, 1)]),
     Family("simulated", "gauge", "The devices are simulators", lambda b: b.runtime.simulated),
+    Family("tasks", "gauge", "Tasks on the event loop", lambda _: len(asyncio.all_tasks())),
     Family("alarms_active", "gauge", "Active alarms", lambda b: sum(a.active for a in b.alarms)),
     Family(
         "alarms_unacknowledged",
