@@ -1,5 +1,6 @@
 """Every unit of the site, kept in step with the point store."""
 
+import asyncio
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -28,6 +29,14 @@ class RegisterMap:
         self._built_with: tuple[str, str] | None = None
         self._heartbeat, self._uptime = Own(), Own()
 
+    async def prepare(self, section: ModbusSection, devices: Mapping[str, LiveDevice]) -> None:
+        """Ahead of the first `rebuild`, a unit at a time, so that the lines are not held up."""
+        self._built_with = section.stale, section.encoding
+        for number, group in _by_unit(devices).items():
+            self.units[number] = self._unit(section, number, group)
+            self._unit_of |= {device.name: self.units[number] for device in group}
+            await asyncio.sleep(0)
+
     def rebuild(
         self,
         section: ModbusSection,
@@ -35,15 +44,11 @@ class RegisterMap:
         watchdogs: Iterable[Watchdog],
     ) -> None:
         """Swaps the whole map in one step. Units that have not changed are kept."""
-        members = defaultdict(list)
-        for device in devices.values():
-            if device.plan.section.unit is not None:
-                members[device.plan.section.unit].append(device)
         settings = section.stale, section.encoding
         old = {u.devices: u for u in self.units.values()} if settings == self._built_with else {}
         units = {
             number: old.get(tuple(group)) or self._unit(section, number, group)
-            for number, group in members.items()
+            for number, group in _by_unit(devices).items()
         }
         self._unit_of = {device.name: unit for unit in units.values() for device in unit.devices}
         if len(units) == 1:
@@ -82,3 +87,11 @@ class RegisterMap:
                     fields.append(Field(address, row, codec, source, device))
             mappings.append(fields)
         return Unit(mappings, section.stale, devices)
+
+
+def _by_unit(devices: Mapping[str, LiveDevice]) -> dict[int, list[LiveDevice]]:
+    groups = defaultdict(list)
+    for device in devices.values():
+        if device.plan.section.unit is not None:
+            groups[device.plan.section.unit].append(device)
+    return groups

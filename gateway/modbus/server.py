@@ -43,8 +43,9 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
             await asyncio.sleep(1.01 - uptime % 1)
 
     async with contextlib.AsyncExitStack() as stack:
-        follow_site()
         stack.callback(runtime.changed.listen(registers.show_cells))
+        await registers.prepare(_section(runtime), runtime.devices)
+        follow_site()
         stack.callback(runtime.reloaded.listen(follow_site))
         stack.callback(asyncio.create_task(each_second(), name="modbus").cancel)
         server = Server(_section(runtime).listen, clients.accept)
