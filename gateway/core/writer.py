@@ -117,7 +117,9 @@ class Writer:
         new = last is None or last.values != request.values
         if new:
             self.outcomes[worst.outcome] += 1
-            self._health.write_finished(worst.outcome)
+            # Who may not write may not disturb a PLC that waits for its own result either.
+            if worst.outcome is not Outcome.NOT_PERMITTED:
+                self._health.write_finished(worst.outcome)
         if last and (not new if worst.ok else now - last.logged_at < REPEAT_PERIOD):
             request = request._replace(logged_at=last.logged_at)
         else:

@@ -71,6 +71,7 @@ async def test_what_is_refused_is_recorded_and_not_sent(tmp_path, caller, name, 
     async with plant(tmp_path, site, toy_csv=NARROW) as rig, rig.gateway() as runtime:
         assert await outcomes(runtime, caller, {name: value}) == [outcome]
         assert runtime.audit.recent[-1].outcome == outcome.label
+        assert shown(runtime, "status.write_sequence")[0] == (outcome != Outcome.NOT_PERMITTED)
     assert rig.units["toy1"].writes == []
 
 
