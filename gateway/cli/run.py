@@ -1,21 +1,41 @@
-"""`gateway run`."""
+"""`gateway run` and `gateway demo`."""
 
 import logging
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gateway import logs
-from gateway.config.load import load_site
-from gateway.service import run_loop, run_until_stopped
+from gateway.cli import terminal
+from gateway.cli.terminal import SiteFile
+from gateway.config.problems import ConfigError
+from gateway.tools import ToolError
+
+Port = Annotated[int, typer.Option(min=1, max=65535, metavar="PORT", help="On 127.0.0.1.")]
 
 
 def run(
-    site: Annotated[Path, typer.Argument(help="The site file.")],
+    site: SiteFile,
     log_json: Annotated[bool, typer.Option("--log-json", help="Log as JSON lines.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", help="Log details too.")] = False,
 ) -> None:
     """Run the gateway. Ctrl-C or SIGTERM stops it; SIGHUP reloads the site."""
+    from gateway.config.load import load_site
+    from gateway.service import run_loop, run_until_stopped
+
     logs.configure(as_json=log_json, level=logging.DEBUG if verbose else logging.INFO)
     run_loop(run_until_stopped(load_site(site)))
+
+
+def demo(modbus_port: Port = 5020, opcua_port: Port = 4840, web_port: Port = 8080) -> None:
+    """Run the gateway on five simulated devices."""
+    from gateway.service import run_loop
+    from gateway.tools.demo import run_demo
+
+    logs.configure()
+    ports = {"modbus": modbus_port, "opcua": opcua_port, "web": web_port}
+    try:
+        run_loop(run_demo(ports, terminal.show))
+    except ConfigError as error:
+        options = ", ".join(f"--{server}-port" for server in ports)
+        raise ToolError(f"{error.problems[0].cause}; these move the servers: {options}") from None

@@ -1,0 +1,178 @@
+"""The commands for one device: `read`, `write`, `call`, `backup` and `restore`."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli import terminal
+from gateway.cli.terminal import Json, Output, SiteFile, Terminal
+from gateway.tools import ToolError
+from gateway.tools.sheets import Format, as_json
+
+Device = Annotated[str, typer.Argument(metavar="DEVICE", help="Its name in the site file.")]
+Service = Annotated[bool, typer.Option("--yes", help="Allow service points and actions.")]
+
+
+def read(
+    site: SiteFile,
+    device: Device,
+    patterns: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[POINT]...", help="Names, folders or wildcards. Default: all."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Read points of a device afresh, mapped or not."""
+    from gateway.tools import reading
+    from gateway.tools.session import Target, session
+
+    target = Target.find(site, device)
+    wanted = reading.readable_points(target.driver, patterns or ())
+
+    async def fetch(reporter: Terminal) -> reading.Readings:
+        async with session(target, reporter) as opened:
+            return await reading.read_points(opened, target, wanted, reporter)
+
+    readings = terminal.work(fetch)
+    if readings.values and json:
+        terminal.show(as_json(reading.as_document(target, readings)))
+    elif readings.values:
+        terminal.emit([reading.as_sheet(target, readings)], Format.TABLE, None)
+    readings.raise_failure(target)
+
+
+def write(
+    site: SiteFile,
+    device: Device,
+    words: Annotated[
+        list[str], typer.Argument(metavar="POINT=VALUE...", help="A command needs no value.")
+    ],
+    yes: Service = False,
+    json: Json = False,
+) -> None:
+    """Write setpoints and commands, in one request."""
+    from gateway.core.callers import overall
+    from gateway.tools import changing
+    from gateway.tools.session import Target
+
+    target = Target.find(site, device)
+    with _changing():
+        written = terminal.work(
+            lambda reporter: changing.write_points(target, words, yes, reporter)
+        )
+    form = Format.JSON if json else Format.TABLE
+    terminal.emit([changing.written_sheet(target, written, labels=not json)], form, None)
+    if not (outcome := overall(each.result for each in written)).ok:
+        raise ToolError(target.explain(outcome))
+
+
+def call(
+    site: SiteFile,
+    device: Device,
+    action: Annotated[str, typer.Argument(metavar="ACTION", help="See `gateway points DRIVER`.")],
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME=VALUE]...", help="For a file or a table, give its path."),
+    ] = None,
+    yes: Service = False,
+    form: Annotated[Format | None, typer.Option("--format")] = None,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """Run an action, such as reading an archive or uploading a schedule."""
+    from gateway.tools import changing
+    from gateway.tools.session import Target
+
+    form = terminal.choose_format(form, json, output)
+    target = Target.find(site, device)
+    chosen = changing.find_action(target, action)
+    with contextlib.nullcontext() if chosen.read_only else _changing():
+        records = terminal.work(
+            lambda reporter: changing.call_action(target, chosen, words or (), yes, reporter)
+        )
+    if chosen.returns or form is Format.JSON:
+        sheet = changing.records_sheet(target, chosen, records, labels=form is not Format.JSON)
+        terminal.emit([sheet], form, output)
+    else:
+        terminal.show(f"{chosen.name}: ok\n")
+
+
+def backup(
+    site: SiteFile,
+    device: Device,
+    file: Annotated[Path | None, typer.Argument(help="Default: standard output.")] = None,
+    skip: Annotated[
+        list[str] | None,
+        typer.Option(metavar="POINT", help="Leave out this name, folder or wildcard."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
+) -> None:
+    """Save the settings of a device to a readable file."""
+    from gateway.core.state import write_atomically
+    from gateway.tools.backup import back_up
+    from gateway.tools.session import Target
+
+    terminal.check_folder(file)
+    if file and file.exists() and not (force and file.is_file()):
+        raise ToolError(f"{file} exists; name another file, or add --force")
+    target = Target.find(site, device)
+    text = terminal.work(lambda reporter: back_up(target, skip or (), reporter))
+    if file:
+        write_atomically(file, text.encode())
+        terminal.note(f"Wrote {file}")
+    else:
+        terminal.show(text)
+
+
+def restore(
+    site: SiteFile,
+    device: Device,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="From `gateway backup`.")],
+    yes: Annotated[bool, typer.Option("--yes", help="Write without asking.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the difference.")] = False,
+    wait: Annotated[
+        float,
+        typer.Option(min=0, metavar="SECONDS", help="For a busy device, or its write budget."),
+    ] = 120,
+) -> None:
+    """Show how a device differs from a backup, ask, and write only that."""
+    from gateway.tools import backup as tool
+    from gateway.tools import backup_file
+    from gateway.tools.session import Target
+
+    target = Target.find(site, device)
+    saved = backup_file.load(file, target)
+    differences = terminal.work(lambda reporter: tool.compare(target, saved, reporter))
+    if differences:
+        terminal.emit([tool.difference_sheet(target, differences)], Format.TABLE, None)
+    changes = [difference for difference in differences if not difference.left_alone]
+    if dry_run or not changes:
+        terminal.note(f"Settings to write: {len(changes)} of {len(saved.settings)}")
+        return
+    if not (yes or _agreed(f"Write {len(changes)} of {len(saved.settings)} settings to {device}?")):
+        raise ToolError("nothing was written; --yes writes without asking")
+    with _changing():
+        failures = terminal.work(lambda reporter: tool.restore(target, changes, wait, reporter))
+    for name, failure in failures.items():
+        terminal.note(f"{target.explain(failure)} (writing {name})")
+    terminal.show(f"Restored {len(changes) - len(failures)} of {len(changes)}\n")
+    if failures:
+        raise ToolError("the restore is incomplete; run it again to write what still differs")
+
+
+def _agreed(question: str) -> bool:
+    typer.echo(f"{question} [y/N] ", err=True, nl=False)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+@contextlib.contextmanager
+def _changing() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        terminal.note("Interrupted. A change that had begun is not undone: see the audit log.")
+        raise

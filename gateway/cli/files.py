@@ -1,0 +1,90 @@
+"""The commands that touch no device: `init`, `points` and `map`."""
+
+import shlex
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli import terminal
+from gateway.cli.terminal import DriverOptions, Json, Output, SiteFile
+from gateway.logs import printable
+from gateway.tools import ToolError, names
+from gateway.tools.sheets import Format, as_json
+
+
+class MapFormat(StrEnum):
+    TABLE = Format.TABLE
+    CSV = Format.CSV
+    XLSX = Format.XLSX
+    MARKDOWN = Format.MARKDOWN
+    JSON = Format.JSON
+    NODESET = "nodeset"
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path(),
+    driver: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A driver to start with; repeat for more. Default: all."),
+    ] = None,
+    port: Annotated[str | None, typer.Option(help="The port, for a single driver.")] = None,
+    address: Annotated[str | None, typer.Option(help="The device's address on it.")] = None,
+) -> None:
+    """Write a commented site file and editable mappings."""
+    from gateway.tools.new_site import create_site
+
+    paths = create_site(folder, driver or (), port, address)
+    terminal.show("".join(f"{printable(str(path))}\n" for path in paths))
+    terminal.note(f"Edit the site file, then run: gateway check {shlex.quote(str(paths[0]))}")
+
+
+def points(
+    driver: Annotated[str | None, typer.Argument(help="Left out, the drivers are listed.")] = None,
+    patterns: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help="Only these names, folders or wildcards."),
+    ] = None,
+    option: DriverOptions = None,
+    form: Annotated[Format | None, typer.Option("--format")] = None,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """List the points and actions of a driver."""
+    from gateway.tools import catalogue, drivers
+
+    form = terminal.choose_format(form, json, output)
+    if driver is None:
+        terminal.emit([catalogue.installed()], form, output)
+        return
+    example = drivers.example(drivers.load(driver), names.assignments(option or ()))
+    if form is Format.JSON:
+        terminal.emit(as_json(catalogue.document(example, patterns or ())), form, output)
+    else:
+        terminal.emit(catalogue.sheets(example, patterns or ()), form, output)
+
+
+def map_(
+    site: SiteFile,
+    device: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this device; repeat for more.")
+    ] = None,
+    form: Annotated[MapFormat | None, typer.Option("--format")] = None,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """Export each point's Modbus address and OPC UA node id."""
+    from gateway.config.load import load_site
+    from gateway.tools.register_map import register_map
+
+    if form is MapFormat.NODESET or (not form and output and output.suffix.lower() == ".xml"):
+        from gateway.opcua.nodeset import export
+
+        if device or json:
+            raise ToolError("a nodeset is XML and holds the whole site: drop --device and --json")
+        terminal.check_folder(output)
+        terminal.emit(export(load_site(site)), Format.TABLE, output)
+    else:
+        chosen = terminal.choose_format(form, json, output)
+        terminal.emit([register_map(load_site(site), device or ())], chosen, output)

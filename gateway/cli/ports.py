@@ -1,0 +1,142 @@
+"""The commands that work on a bare port: `scan` and `simulate`."""
+
+import contextlib
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+from gateway.cli import terminal
+from gateway.cli.terminal import DriverOptions, Json, Terminal
+from gateway.tools import ToolError, names
+from gateway.tools.sheets import as_json
+
+MIN_BAUD, MAX_BAUD = 50, 4_000_000
+
+Addresses = Annotated[
+    list[str] | None,
+    typer.Option("--address", metavar="LIST", help="Addresses, such as 5, 1-10 or 1,3,7-9."),
+]
+
+
+class Parity(StrEnum):
+    NONE = "none"
+    EVEN = "even"
+    ODD = "odd"
+
+
+def scan(
+    port: Annotated[
+        str,
+        typer.Argument(
+            metavar="PORT", help="A serial port, tcp://host:port or listen://host:port."
+        ),
+    ],
+    driver: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Try this driver; repeat for more. Default: all."),
+    ] = None,
+    address: Addresses = None,
+    option: DriverOptions = None,
+    baud: Annotated[
+        list[int] | None,
+        typer.Option(min=MIN_BAUD, max=MAX_BAUD, help="Repeat for more. Default: each driver's."),
+    ] = None,
+    parity: Annotated[Parity | None, typer.Option(help="Default: each driver's.")] = None,
+    echo: Annotated[bool, typer.Option("--echo", help="The adapter returns what is sent.")] = False,
+    timeout: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="Until a reply starts, such as 250ms. Default: each driver's."
+        ),
+    ] = None,
+    listen: Annotated[
+        str, typer.Option(metavar="TIME", help="For devices that announce themselves or dial in.")
+    ] = "10s",
+    json: Json = False,
+) -> None:
+    """Find the devices on a port, with reads only."""
+    from gateway.tools import drivers
+    from gateway.tools.scan import Scan, Search
+
+    search = Search(
+        port,
+        driver or (),
+        drivers.addresses(address or ()),
+        names.assignments(option or ()),
+        baud or (),
+        cast(Any, parity and parity.value),
+        echo,
+        _seconds(timeout) if timeout else None,
+        _seconds(listen),
+    )
+    scanner = Scan(search)
+    try:
+        terminal.work(scanner.run)
+    finally:
+        if scanner.found:
+            terminal.show(as_json(scanner.records()) if json else scanner.site_lines())
+    if not scanner.found:
+        if json:
+            terminal.show(as_json([]))
+        raise ToolError("no device was found; check the wiring, --baud, --parity and --option")
+
+
+def simulate(
+    driver: Annotated[str, typer.Argument(metavar="DRIVER", help="See `gateway points`.")],
+    address: Addresses = None,
+    link: Annotated[
+        Path | None, typer.Option(help="Make this path a link to the pseudo-terminal.")
+    ] = None,
+    tcp: Annotated[
+        str | None,
+        typer.Option(metavar="[HOST:]PORT", help="Be a device server; 0 takes a free port."),
+    ] = None,
+    dial: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="Dial in to a listen:// port.")
+    ] = None,
+    option: DriverOptions = None,
+    variant: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="What kind of unit it is; repeat for more."),
+    ] = None,
+    baud: Annotated[
+        int | None, typer.Option(min=MIN_BAUD, max=MAX_BAUD, help="Default: the driver's.")
+    ] = None,
+    pace: Annotated[bool, typer.Option(help="Let bytes take their time at the baud rate.")] = True,
+) -> None:
+    """Serve simulated devices on a pseudo-terminal or over TCP."""
+    from gateway.tools import drivers
+    from gateway.tools import simulate as tool
+
+    kind = drivers.load(driver)
+
+    async def serve(reporter: Terminal) -> None:
+        def on_ready(site_lines: str) -> None:
+            terminal.show(site_lines)
+            reporter.note(f"Simulating {kind.title}; Ctrl-C stops it")
+
+        await tool.simulate(
+            kind,
+            drivers.addresses(address or ()),
+            names.assignments(option or ()),
+            names.assignments(variant or ()),
+            tool.Place(link, tcp, dial),
+            baud=baud or kind.baud,
+            paced=pace,
+            on_ready=on_ready,
+            reporter=reporter,
+        )
+
+    with contextlib.suppress(KeyboardInterrupt):
+        terminal.work(serve)
+
+
+def _seconds(text: str) -> float:
+    from gateway.config.values import parse_duration
+
+    try:
+        return float(parse_duration(text))
+    except ValueError as error:
+        raise ToolError(str(error)) from None

@@ -1,0 +1,15 @@
+"""What the commands do. Nothing here prints, or names a driver."""
+
+from typing import Protocol
+
+
+class ToolError(Exception):
+    """A command cannot go on. The message is for its user."""
+
+
+class Reporter(Protocol):
+    """How a tool tells its user what it is doing."""
+
+    def note(self, message: str) -> None: ...
+
+    def progress(self, task: str, done: float, total: float) -> None: ...

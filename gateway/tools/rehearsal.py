@@ -1,0 +1,39 @@
+"""How long a driver takes to find that nobody is there: it is run against no line at all."""
+
+import contextlib
+from typing import TypeVar
+
+from southbound import Driver, LineSettings, Link, NoReply
+from southbound.wire import Parser
+
+T = TypeVar("T")
+
+
+class _SilentLink(Link):
+    def __init__(self, driver: Driver, settings: LineSettings) -> None:
+        self.retries = settings.retries
+        self.seconds = 0.0
+        self._driver = driver
+        self._settings = settings
+
+    async def send(self, request: bytes, *, changes: bool = False) -> None:
+        self.seconds += self._settings.wire_time(len(request))
+
+    async def receive(
+        self, parse: Parser[T], *, reply_size: int = 0, timeout: float | None = None
+    ) -> T:
+        self.seconds += timeout or self._settings.timeout or self._driver.timeout
+        self.seconds += self._settings.wire_time(reply_size)
+        raise NoReply("no reply")
+
+    async def listen(self, seconds: float) -> bytes:
+        self.seconds += seconds
+        return b""
+
+
+async def time_of_silence(driver: Driver, settings: LineSettings) -> float:
+    link = _SilentLink(driver, settings)
+    with contextlib.suppress(Exception):  # only an estimate: the real line reports any fault
+        await driver.connect(link)
+        await driver.read(link, driver.blocks[0])
+    return link.seconds or driver.timeout

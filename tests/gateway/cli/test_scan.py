@@ -1,0 +1,137 @@
+import asyncio
+import contextlib
+import signal
+
+import pytest
+
+from gateway.config.load import load_site
+from gateway.tools import scan
+from gateway.tools.rehearsal import time_of_silence
+from southbound import Line, LineSettings, SimulatedLine, load_driver
+from tests.support.command import gateway
+from tests.support.rig import BUILT_IN, started
+from tests.support.waiting import free_port, until
+
+CODE = ("--option", "access_code=1A2B3C4D")
+
+
+def unit(driver, address=None, **variant):
+    kind = load_driver(driver)
+    return kind(address, kind.example_options).simulator(**variant)
+
+
+class Notes(list):
+    note = list.append
+
+    def progress(self, task, done, total):
+        assert 0 <= done <= total * 1.001
+
+
+async def test_the_printed_lines_make_a_site(tmp_path, monkeypatch):
+    async with SimulatedLine([unit("art01", 2), unit("art01", 3), unit("navigator", 2)]) as bus:
+        port = bus.on_pty(tmp_path / "port")
+        drivers = ("--driver", "art01", "--driver", "navigator")
+        bauds = ("--baud", 9600, "--baud", 19200)
+        ran = await gateway("scan", port, *drivers, *bauds, "--address", "2-3", *CODE)
+    assert "takes about" in ran.err
+    assert "1A2B3C4D" not in ran.out + ran.err
+    monkeypatch.setenv("ACCESS_CODE", "1A2B3C4D")
+    (tmp_path / "site.yaml").write_text(f"version: 1\n{ran.out}")
+    (line,) = load_site(tmp_path / "site.yaml").lines
+    found = [(plan.driver.name, plan.driver.address, plan.section.unit) for plan in line.devices]
+    assert (line.port, found) == (port, [("art01", 2, 1), ("art01", 3, 2), ("navigator", 2, 3)])
+
+
+async def test_a_scan_for_every_driver_changes_no_device(monkeypatch):
+    lines = []
+    monkeypatch.setattr(scan, "Line", lambda *given: lines.append(Line(*given)) or lines[-1])
+
+    async def scan_for_all(driver):
+        kind = load_driver(driver)
+        simulator = unit(driver, 1 if kind.addresses else kind.example_address)
+        options, listen = {"access_code": "1A2B3C4D"}, 30 if kind.announces_itself else 0.1
+        async with SimulatedLine([simulator]) as bus:
+            port = await bus.on_tcp()
+            scanner = scan.Scan(
+                scan.Search(port, BUILT_IN, ["1"], options, timeout=0.5, listen=listen)
+            )
+            await scanner.run(Notes())
+        return [found.driver.name for found in scanner.found], list(simulator.applied)
+
+    results = await asyncio.gather(*map(scan_for_all, BUILT_IN))
+    assert results == [([driver], []) for driver in BUILT_IN]
+    totals = [device.totals for line in lines for device in line.devices]
+    assert sum(each.exchanges for each in totals) > len(BUILT_IN)
+    assert not any(each.commands for each in totals)
+
+
+async def test_stations_that_dial_in_are_heard():
+    port, ids = free_port(), ["000000000001", "0A1B2C3D4E5F"]
+    async with contextlib.AsyncExitStack() as stack:
+        for station in ids:
+            bus = SimulatedLine([unit("on2", station, period="0.1")])
+            (await stack.enter_async_context(bus)).dial("127.0.0.1", port)
+        scanner, notes = scan.Scan(scan.Search(f"listen://127.0.0.1:{port}", listen=60)), Notes()
+        scanning = asyncio.create_task(scanner.run(notes))
+        await until(lambda: len(scanner.found) == len(ids))
+        scanning.cancel()
+        await asyncio.wait([scanning])
+    assert sorted(found["address"] for found in scanner.records()) == ids
+    assert "navigator is skipped: it needs --option access_code=..." in notes
+
+
+async def test_a_device_server_that_dials_in_is_scanned():
+    port = free_port()
+    async with SimulatedLine([unit("toy", 4)]) as bus:
+        bus.dial("127.0.0.1", port)
+        ran = await gateway(
+            "scan", f"listen://127.0.0.1:{port}", "--driver", "toy", "--address", 4, "--json"
+        )
+    assert ran.json == [{"driver": "toy", "address": 4, "baud": 9600, "serial_number": "T4"}]
+
+
+async def test_garbage_is_reported_and_is_no_device():
+    class Noisy(SimulatedLine):
+        def hear(self, data):
+            self.say(b"\xff\x00")
+
+    async with Noisy([]) as bus:
+        search = ("--driver", "toy", "--address", 3, "--timeout", "700ms")
+        ran = await gateway("scan", bus.on_pty(), *search, code=1)
+    assert "no valid reply, the first at address 3" in ran.err
+    assert ran.out == ""
+
+
+async def test_ctrl_c_prints_what_was_found():
+    async with (
+        SimulatedLine([unit("toy", 1)]) as bus,
+        started("scan", bus.on_pty(), "--driver", "toy", ready="Found") as process,
+    ):
+        process.send_signal(signal.SIGINT)
+        assert await process.wait() == 130
+    assert process.output.endswith("{driver: toy, address: 1, unit: 1}  # serial number T1\n")
+
+
+@pytest.mark.parametrize(("options", "requests"), [({}, 2), ({"crc_order": "big"}, 1)])
+async def test_the_estimate_counts_each_request_to_a_silent_address(options, requests):
+    settings = LineSettings(timeout=10, retries=0)
+    seconds = await time_of_silence(load_driver("rtm03")(1, options), settings)
+    assert seconds == pytest.approx(10 * requests, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--driver", "toy"], "the scan cannot go on"),
+        (["--driver", "on2"], "the scan cannot go on"),
+        (["--driver", "navigator"], "nothing to scan for"),
+        (["--driver", "toy", "--address", "100"], "none of these addresses"),
+        (["--option", "acess_code=1"], "did you mean `access_code`"),
+        (["--option", "access_code=secret"], "must be 8 digits"),
+        (["--timeout", "soon"], "not a time"),
+    ],
+)
+async def test_bad_input_is_explained(tmp_path, arguments, cause):
+    ran = await gateway("scan", tmp_path / "missing", *arguments, code=1)
+    assert cause in ran.err
+    assert "secret" not in ran.err
