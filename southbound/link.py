@@ -84,7 +84,9 @@ class Link:
         """Send without waiting for a reply, and forget all that was received before."""
         if self.background:
             await self._lane.give_way()
-        await self._wire.wait_for_silence(self._driver)
+        # Counted as the device's own, or a dead one would rest too little to make up for it.
+        waited = await self._wire.wait_for_silence(self._driver)
+        self._totals.busy += waited
         now = monotonic()
         if changes and self.deadline is not None and now > self.deadline:
             raise Busy("the deadline passed; nothing was sent")

@@ -79,16 +79,21 @@ class Wire(asyncio.Protocol):
     def keep_quiet(self, seconds: float) -> None:
         self._quiet_until = max(self._quiet_until, monotonic() + seconds)
 
-    async def wait_for_silence(self, driver: Driver) -> None:
-        """Wait until the device can take a request; on a line that is never silent, give up."""
+    async def wait_for_silence(self, driver: Driver) -> float:
+        """Wait until the device can take a request; on a line that is never silent, give up.
+
+        Returns how much longer than its usual gap it kept a free line waiting.
+        """
         foreign = self._speaker is not None and type(self._speaker) is not type(driver)
-        give_up = max(monotonic(), self._quiet_until) + 2 * max(driver.resync, driver.gap)
+        free_at = max(monotonic(), self._quiet_until)
+        give_up = free_at + 2 * max(driver.resync, driver.gap)
         while not self.lost:
             silence = max(driver.resync if self.garbled or foreign else 0, driver.gap)
             ready = min(max(self._quiet_until, self._last_byte + silence), give_up)
             if ready <= monotonic():
-                return
+                break
             await asyncio.sleep(max(ready - monotonic(), 0.001))
+        return max(monotonic() - free_at - driver.gap, 0)
 
     def send(self, driver: Driver, data: bytes, echo: bool) -> None:
         """Send one frame in one piece. Nothing received before it can be its reply."""

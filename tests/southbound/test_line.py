@@ -221,3 +221,16 @@ async def test_traffic_is_kept_with_secrets_masked():
 def test_bad_ports_are_refused(text):
     with pytest.raises(ValueError):
         Endpoint.parse(text)
+
+
+async def test_the_silence_that_a_device_needs_counts_as_its_use_of_the_line():
+    class Touchy(ToyDriver):
+        resync = 0.5
+
+    drivers = [ToyDriver(1), Touchy(2)]
+    async with (
+        SimulatedLine([driver.simulator() for driver in drivers]) as bus,
+        Line(bus.on_pty(), drivers) as line,
+    ):
+        await asyncio.gather(*(device.read(LIVE) for device in line.devices))
+    assert line.devices[1].totals.busy > Touchy.resync / 2
