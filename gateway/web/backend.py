@@ -53,6 +53,8 @@ class Backend:
 
     def note_visit(self, address: str, user: str) -> None:
         now = monotonic()
+        if user:  # the one who has just logged in is not a second client
+            self._visitors.pop((address, ""), None)
         since, seen = self._visitors.pop((address, user), (time.time(), now))
         self._visitors[address, user] = since if now - seen < VISITOR_TIMEOUT else time.time(), now
         if len(self._visitors) > MAX_VISITORS:

@@ -1,9 +1,7 @@
 """The API for one device: what it has, what it shows, and changing it."""
 
-import asyncio
-import json
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 from aiohttp import web
 from pydantic import Field
@@ -13,18 +11,15 @@ from gateway.core.writes import Item, write
 from gateway.status import STATUS_POINTS
 from gateway.web import trends, views
 from gateway.web.backend import BACKEND, CALLER, device_of, runtime_of
-from gateway.web.replies import HTTP_STATUS, Body, answer, bad_request, body_of
+from gateway.web.replies import HTTP_STATUS, Body, answer, bad_request, body_of, with_list
 from gateway.web.wire import API, decode_all, encode, encode_all, encode_result
 from southbound import DeviceError
-
-T = TypeVar("T")
 
 routes = web.RouteTableDef()
 
 DEVICE = API + "/devices/{device}"
 MAX_POINTS = 1000
 MAX_UPLOAD = 8 * 1024 * 1024
-BATCH = 50
 
 
 class Read(Body):
@@ -44,8 +39,7 @@ async def describe(request: web.Request) -> web.Response:
     device, site, caller = device_of(request), runtime_of(request).site, request[CALLER]
     registers = views.registers(site, device)
     actions = [views.action(device, action, caller) for action in device.actions.values()]
-    return _with_long_list(
-        200,
+    return with_list(
         views.device(device) | {"actions": actions},
         "points",
         list(device.store.points.values()),
@@ -104,7 +98,7 @@ async def call(request: web.Request) -> web.Response:
     arguments = _decoded((await body_of(upload, Call)).arguments)
     result, records = await device_of(request).call(caller, request.match_info["action"], arguments)
     status = HTTP_STATUS[result.outcome]
-    return _with_long_list(status, encode_result(result), "records", records, encode_all)
+    return with_list(encode_result(result), "records", records, encode_all, status)
 
 
 def _decoded(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -112,19 +106,3 @@ def _decoded(values: Mapping[str, Any]) -> dict[str, Any]:
         return decode_all(values)
     except ValueError as error:
         raise bad_request(str(error)) from None
-
-
-def _with_long_list(
-    status: int, fields: views.Json, key: str, items: Sequence[T], view: Callable[[T], views.Json]
-) -> web.Response:
-    """Encoded a batch at a time: 10,000 records at once would hold up the serial lines."""
-
-    async def pieces() -> AsyncIterator[bytes]:
-        yield json.dumps(fields | {key: []}).removesuffix("]}").encode()
-        for start in range(0, len(items), BATCH):
-            batch = json.dumps([view(item) for item in items[start : start + BATCH]])[1:-1]
-            yield f"{',' if start else ''}{batch}".encode()
-            await asyncio.sleep(0)
-        yield b"]}"
-
-    return web.Response(body=pieces(), status=status, content_type="application/json")

@@ -1,8 +1,10 @@
 """What all handlers have in common: reading a request, and the form of answers and errors."""
 
 import asyncio
+import json
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
+from time import perf_counter
 from typing import Any, TypeVar
 
 from aiohttp import web
@@ -19,6 +21,7 @@ B = TypeVar("B", bound="Body")
 
 MAX_BODY = 64 * 1024
 BODY_TIMEOUT = 60.0
+SLICE = 0.001
 PAGE = 100
 MAX_PAGE = 200
 HTTP_STATUS = {
@@ -98,7 +101,29 @@ def page(
         items = [item for item, text in texts if all(word in text for word in wanted)]
     start = number_in(request, "offset")
     shown = items[start : start + min(number_in(request, "limit", PAGE), MAX_PAGE)]
-    return web.json_response({"total": len(items), key: [view(item) for item in shown]})
+    return with_list({"total": len(items)}, key, shown, view)
+
+
+def with_list(
+    fields: dict[str, Any],
+    key: str,
+    items: Sequence[T],
+    view: Callable[[T], Any],
+    status: int = 200,
+) -> web.Response:
+    """`fields` and a list, encoded in slices of time so that it holds up no serial line."""
+
+    async def pieces() -> AsyncIterator[bytes]:
+        text, due = [json.dumps(fields | {key: []}).removesuffix("]}")], perf_counter() + SLICE
+        for index, item in enumerate(items):
+            text += "," if index else "", json.dumps(view(item))
+            if perf_counter() > due:
+                yield "".join(text).encode()
+                await asyncio.sleep(0)
+                text, due = [], perf_counter() + SLICE
+        yield "".join((*text, "]}")).encode()
+
+    return web.Response(body=pieces(), status=status, content_type="application/json")
 
 
 def answer(result: Result, **more: object) -> web.Response:

@@ -13,6 +13,7 @@ from gateway.core.live_device import LiveDevice
 from gateway.core.runtime import LiveLine
 from gateway.core.store import Cell, Quality
 from gateway.core.writes import may_write
+from gateway.status import STATUS_POINTS
 from gateway.web.trends import is_live
 from gateway.web.wire import encode
 from southbound import Action, Point, Table
@@ -63,16 +64,19 @@ def health(live: LiveDevice) -> Json:
 
 
 def headlines(live: LiveDevice) -> list[Json]:
-    """A few values that stand for the device: those with history first, then the other live."""
+    """A few values that stand for the device: those with history, then live, then any."""
     cells = live.store.points.values()
     ranked = itertools.chain(
         (cell for cell in cells if cell.row.history),
         (cell for cell in cells if not cell.row.history and is_live(live, cell)),
+        (cell for cell in cells if not cell.row.history and not is_live(live, cell)),
     )
     telling = (
         cell
         for cell in ranked
-        if (cell.point.unit or cell.point.labels) and cell.quality is not Quality.ABSENT
+        if (cell.point.unit or cell.point.labels)
+        and cell.quality is not Quality.ABSENT
+        and cell.point.name not in STATUS_POINTS
     )
     return [point(c.point) | reading(live, c) for c in itertools.islice(telling, HEADLINES)]
 

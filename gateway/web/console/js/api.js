@@ -28,7 +28,10 @@ export function get(where, query = {}) {
 /** Throws only ApiError, which says whether anything may have happened. */
 export async function change(where, body = {}, method = "POST") {
   if (gateway.lost) {
-    throw new ApiError(0, { outcome: "not sent", message: "there is no connection to the gateway" });
+    throw new ApiError(0, {
+      outcome: "not sent",
+      message: "there is no connection to the gateway",
+    });
   }
   const headers = {
     "Content-Type": "application/json",

@@ -10,10 +10,23 @@ const TOAST_TIME = 5000;
  * `submit` may throw, which shows why and keeps the form; otherwise the form closes.
  * Without `submit` it only informs. With `once`, a failure cannot be repeated by a second click.
  */
-export function showDialog({ title, subtitle, body, verb, submit, tone = "primary", once, cancellable = true }) {
+export function showDialog({
+  title,
+  subtitle,
+  body,
+  verb,
+  submit,
+  tone = "primary",
+  once,
+  cancellable = true,
+}) {
   closeDialog();
   const problem = h("div", { role: "alert" });
-  const cancel = h("button", { type: "button", onclick: () => dialog.close() }, submit ? "Cancel" : "Close");
+  const cancel = h(
+    "button",
+    { type: "button", onclick: () => dialog.close() },
+    submit ? "Cancel" : "Close",
+  );
   const confirm = h(`button.${tone}`, { type: "submit" }, verb);
   const setBusy = (busy) => {
     confirm.disabled = cancel.disabled = busy;
@@ -59,8 +72,13 @@ export function showDialog({ title, subtitle, body, verb, submit, tone = "primar
 }
 
 export const closeDialog = () => document.querySelector("dialog[open]")?.close();
-export const field = (label, input, hint) => h("label.field", h("span", label), input, hint && h("small", hint));
-export const problemList = (problems = []) => h("ul.problems", problems.map((text) => h("li", text)));
+export const field = (label, input, hint) =>
+  h("label.field", h("span", label), input, hint && h("small", hint));
+export const problemList = (problems = []) =>
+  h(
+    "ul.problems",
+    problems.map((text) => h("li", text)),
+  );
 
 export function toast(text) {
   const note = h("div.toast", icon("check"), text);

@@ -4,7 +4,7 @@ import { change, gateway, get, path } from "./api.js";
 import { field, showDialog, toast } from "./dialog.js";
 import { h } from "./dom.js";
 import { capital, dateTime, rangeText, timezone } from "./format.js";
-import { icon, notice, reading } from "./parts.js";
+import { icon, markedReading, notice } from "./parts.js";
 
 const NUMBER = /^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?$/i;
 const NOW = Symbol("the gateway's time at the moment of writing");
@@ -14,9 +14,12 @@ export function edit(device, point, current) {
   if (point.kind === "command") return confirmCommand(device, point);
   const editor = editorFor(point, current().value);
   showDialog({
-    title: point.description,
-    subtitle: `${device} · ${point.name}`,
-    body: [h("div.current", h("span", "Now"), reading(point, current())), editor.fields],
+    title: `Edit ${point.name}`,
+    subtitle: `${device} · ${point.description}`,
+    body: [
+      h("div.current", h("span", "Last value"), markedReading(point, current())),
+      editor.fields,
+    ],
     verb: "Review",
     submit: () => confirmValue(device, point, current(), editor.value()),
   });
@@ -25,12 +28,17 @@ export function edit(device, point, current) {
 
 function confirmValue(device, point, before, value) {
   const shown = value === NOW ? "The gateway's time" : value;
-  const side = (label, state) => h("div", h("span", label), reading(point, state));
+  const side = (label, state) => h("div", h("span", label), markedReading(point, state));
   showDialog({
     title: `Write to ${device}?`,
-    subtitle: `${point.description} · ${point.name}`,
+    subtitle: `${point.name} · ${point.description}`,
     body: [
-      h("div.change", side("From", before), icon("arrow"), side("To", { value: shown, quality: "good" })),
+      h(
+        "div.change",
+        side("From", before),
+        icon("arrow"),
+        side("To", { value: shown, quality: "good" }),
+      ),
       serviceWarning(point),
     ],
     verb: "Write",
@@ -60,24 +68,49 @@ function confirmCommand(device, point) {
 
 const write = (device, point, value) =>
   change(path("devices", device, "write"), { values: { [point.name]: value } });
-const gatewayTime = async () => ({ time: new Date((await get("status")).time * 1000).toISOString() });
+const gatewayTime = async () => ({
+  time: new Date((await get("status")).time * 1000).toISOString(),
+});
 const serviceWarning = (point) =>
   point.service && notice("warn", "Service point", "It can cut the device off or erase it.");
 
 function editorFor(point, now) {
-  const labels = Object.entries(point.labels).map(([number, label]) => [Number(number), capital(label)]);
-  if (point.type === "bool") return choiceEditor([[false, "No"], [true, "Yes"]], now);
-  if (labels.length) return choiceEditor(labels.filter(([number]) => inRange(point, number)), now);
-  return { time: timeEditor, text: textEditor }[point.type]?.(point, now) ?? numberEditor(point, now);
+  const labels = Object.entries(point.labels).map(([number, label]) => [
+    Number(number),
+    capital(label),
+  ]);
+  if (point.type === "bool")
+    return choiceEditor(
+      [
+        [false, "No"],
+        [true, "Yes"],
+      ],
+      now,
+    );
+  if (labels.length)
+    return choiceEditor(
+      labels.filter(([number]) => inRange(point, number)),
+      now,
+    );
+  return (
+    { time: timeEditor, text: textEditor }[point.type]?.(point, now) ?? numberEditor(point, now)
+  );
 }
 
 const inRange = ({ min, max, also }, number) =>
   also.includes(number) || (number >= (min ?? -Infinity) && number <= (max ?? Infinity));
 
 function choiceEditor(choices, now) {
-  const options = choices.map(([value, label], index) => h("option", { value: index, selected: value === now }, label));
+  const options = choices.map(([value, label], index) =>
+    h("option", { value: index, selected: value === now }, label),
+  );
   const known = choices.some(([value]) => value === now);
-  const select = h("select", { required: true }, !known && h("option", { value: "" }, "Choose…"), options);
+  const select = h(
+    "select",
+    { required: true },
+    !known && h("option", { value: "" }, "Choose…"),
+    options,
+  );
   return { fields: field("New value", select), value: () => choices[select.value][0] };
 }
 
@@ -89,15 +122,23 @@ function textEditor(point, now) {
 
 function numberEditor(point, now) {
   const signed = point.min === null || point.min < 0; // phones' decimal keypads have no minus
-  const input = h("input", { type: "text", inputmode: !signed && "decimal", value: now, autocomplete: "off" });
-  const hint = [rangeText(point), point.step && `in steps of ${point.step}`].filter(Boolean).join(", ");
+  const input = h("input", {
+    type: "text",
+    inputmode: !signed && "decimal",
+    value: now,
+    autocomplete: "off",
+  });
+  const hint = [rangeText(point), point.step && `in steps of ${point.step}`]
+    .filter(Boolean)
+    .join(", ");
   return {
     fields: field(point.unit ? `New value in ${point.unit}` : "New value", input, capital(hint)),
     value() {
       const text = input.value.trim();
       const number = Number(text.replace(",", "."));
       if (!NUMBER.test(text) || !Number.isFinite(number)) throw new Error("Enter a number.");
-      if (point.type === "int" && !Number.isInteger(number)) throw new Error("Enter a whole number.");
+      if (point.type === "int" && !Number.isInteger(number))
+        throw new Error("Enter a whole number.");
       if (!inRange(point, number)) throw new Error(`The range is ${rangeText(point)}.`);
       return number;
     },
@@ -106,10 +147,23 @@ function numberEditor(point, now) {
 
 function timeEditor() {
   const value = dateTime(gateway.status.time).replace(" ", "T");
-  const input = h("input", { type: "datetime-local", step: 1, value, required: true, disabled: true });
-  const useNow = h("input", { type: "checkbox", checked: true, onchange: () => (input.disabled = useNow.checked) });
+  const input = h("input", {
+    type: "datetime-local",
+    step: 1,
+    value,
+    required: true,
+    disabled: true,
+  });
+  const useNow = h("input", {
+    type: "checkbox",
+    checked: true,
+    onchange: () => (input.disabled = useNow.checked),
+  });
   return {
-    fields: [h("label.check", useNow, "Set to the gateway's time"), field(`New time in ${timezone()}`, input)],
+    fields: [
+      h("label.check", useNow, "Set to the gateway's time"),
+      field(`New time in ${timezone()}`, input),
+    ],
     value: () => (useNow.checked ? NOW : { time: input.value }),
   };
 }

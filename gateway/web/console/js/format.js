@@ -20,7 +20,11 @@ export const preciseTime = (seconds) =>
   `${timeOfDay(seconds)}.${String(Math.floor(seconds * 1000) % 1000).padStart(3, "0")}`;
 
 export function duration(seconds) {
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([n]) => seconds >= 2 * n) ?? [1, "s"];
+  const [size, unit] = [
+    [86400, "d"],
+    [3600, "h"],
+    [60, "min"],
+  ].find(([n]) => seconds >= 2 * n) ?? [1, "s"];
   return `${Math.floor(Math.max(seconds, 0) / size)} ${unit}`;
 }
 
@@ -42,7 +46,8 @@ export function valueText(point, value) {
   return Number(padded) === shortest ? padded : String(shortest);
 }
 
-export const unitOf = (point, value) => (typeof value === "number" && !point.labels[value] ? point.unit : "");
+export const unitOf = (point, value) =>
+  typeof value === "number" && !point.labels[value] ? point.unit : "";
 
 export function rangeText({ min, max, also, unit }) {
   const both = min !== null && max !== null && `${min} to ${max}`;

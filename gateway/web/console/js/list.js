@@ -17,10 +17,14 @@ export function pagedList({ where, key = where, limit = 50, render, none }) {
   }
 
   function pager(total) {
-    const turn = (label, start, disabled) => h("button", { disabled, onclick: () => turnTo(start) }, label);
+    const turn = (label, start, disabled) =>
+      h("button", { disabled, onclick: () => turnTo(start) }, label);
     return h(
       "div.pager",
-      h("span", `${count(offset + 1)}–${count(Math.min(offset + limit, total))} of ${count(total)}`),
+      h(
+        "span",
+        `${count(offset + 1)}–${count(Math.min(offset + limit, total))} of ${count(total)}`,
+      ),
       turn("Previous", offset - limit, offset === 0),
       turn("Next", offset + limit, offset + limit >= total),
     );
@@ -36,7 +40,11 @@ export function pagedList({ where, key = where, limit = 50, render, none }) {
       const { total, [key]: items } = await get(where, { ...filters, offset, limit });
       if (items.length) patch(element, render(items), total > limit && pager(total));
       else if (offset) turnTo(0);
-      else patch(element, h("div.card", Object.values(filters).some(Boolean) ? empty("Nothing matches") : none()));
+      else
+        patch(
+          element,
+          h("div.card", Object.values(filters).some(Boolean) ? empty("Nothing matches") : none()),
+        );
     },
   };
 }

@@ -25,6 +25,7 @@ let heardAt = Date.now();
 
 async function update() {
   const status = await get("status");
+  if (gateway.status && gateway.status.version !== status.version) location.reload();
   // A view is made anew when the site was reloaded, or its user may do other things.
   const occasion = JSON.stringify([location.hash, status.revision, status.user, status.role]);
   gateway.status = status;
@@ -53,6 +54,7 @@ async function open(status) {
 function show(fresh) {
   view = fresh;
   main.replaceChildren(view.element);
+  if (document.body.classList.contains("locked")) closeDialog(); // as after a login in another tab
   document.body.classList.remove("locked");
 }
 
@@ -94,9 +96,12 @@ async function turn() {
 }
 
 // A tab that slept must not pass off its old values as current, even for a moment.
-const checkSilence = () => Date.now() - heardAt > MAX_SILENCE && showLost(true);
+const checkSilence = () => !document.hidden && Date.now() - heardAt > MAX_SILENCE && showLost(true);
 setInterval(checkSilence, PERIOD / 2);
-document.addEventListener("visibilitychange", () => (checkSilence(), gateway.refresh()));
+document.addEventListener("visibilitychange", () => {
+  checkSilence();
+  gateway.refresh();
+});
 addEventListener("hashchange", () => gateway.refresh());
 
 for (;;) {

@@ -22,14 +22,21 @@ const ICONS = {
   warning: "M12 4l9 16H3zM12 10v4M12 17v.1",
 };
 const TONES = {
-  online: "ok", good: "ok", open: "ok", ok: "ok",
-  offline: "bad", down: "bad", stale: "warn", written: "info",
+  online: "ok",
+  good: "ok",
+  open: "ok",
+  ok: "ok",
+  offline: "bad",
+  down: "bad",
+  stale: "warn",
+  written: "info",
 };
 
 export const icon = (name) =>
   h("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": "true" }, h("path", { d: ICONS[name] }));
 
-export const badge = (text, tone = TONES[text] ?? "plain") => h(`span.badge.${tone}`, capital(text));
+export const badge = (text, tone = TONES[text] ?? "plain") =>
+  h(`span.badge.${tone}`, capital(text));
 
 /** A badge that is true only while the gateway is heard. */
 export const liveBadge = (state) => h("span.live", badge(state));
@@ -37,8 +44,16 @@ export const liveBadge = (state) => h("span.live", badge(state));
 export function reading(point, { value, quality }) {
   const unit = unitOf(point, value);
   const kind = point.fault && value ? "fault" : `is-${point.type}`;
-  return h(`span.reading.${quality}.${kind}`, h("b", valueText(point, value)), unit && h("small", ` ${unit}`));
+  return h(
+    `span.reading.${quality}.${kind}`,
+    h("b", valueText(point, value)),
+    unit && h("small", ` ${unit}`),
+  );
 }
+
+/** For where there is no column for the quality. */
+export const markedReading = (point, state) =>
+  h("span.marked", reading(point, state), state.quality === "stale" && badge("stale"));
 
 export const pageHead = (title, subtitle, ...actions) =>
   h("header.page-head", h("div", h("h1", title), h("p", subtitle)), h("div.actions", actions));
@@ -47,13 +62,21 @@ export const empty = (title, text, symbol = "search") =>
   h("div.empty", icon(symbol), h("strong", title), text && h("span", text));
 
 export const notice = (tone, title, ...text) =>
-  h(`div.notice.${tone}`, icon(tone === "ok" ? "check" : "warning"), h("div", h("strong", title), h("div", text)));
+  h(
+    `div.notice.${tone}`,
+    icon(tone === "ok" ? "check" : "warning"),
+    h("div", h("strong", title), h("div", text)),
+  );
 
 export const deviceLink = (name) => h("a", { href: `#/device/${encodeURIComponent(name)}` }, name);
 
 export function searchBox(label, onChange) {
   const oninput = (event) => onChange(event.target.value);
-  return h("label.search", icon("search"), h("input", { type: "search", placeholder: label, "aria-label": label, oninput }));
+  return h(
+    "label.search",
+    icon("search"),
+    h("input", { type: "search", placeholder: label, "aria-label": label, oninput }),
+  );
 }
 
 /** Whether a text holds each word of a search. */
@@ -79,9 +102,22 @@ export function table(name, columns, rows) {
   const kinds = Object.keys(columns);
   return h(
     `table.${name}`,
-    h("thead", h("tr", kinds.map((kind) => h(`th.${kind}`, columns[kind])))),
-    h("tbody", rows.map((row) =>
-      h("tr", { "data-key": row.key, class: row.tone }, kinds.map((kind) => h(`td.${kind}`, [row[kind]]))),
-    )),
+    h(
+      "thead",
+      h(
+        "tr",
+        kinds.map((kind) => h(`th.${kind}`, columns[kind])),
+      ),
+    ),
+    h(
+      "tbody",
+      rows.map((row) =>
+        h(
+          "tr",
+          { "data-key": row.key, class: row.tone },
+          kinds.map((kind) => h(`td.${kind}`, [row[kind]])),
+        ),
+      ),
+    ),
   );
 }

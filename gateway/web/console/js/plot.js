@@ -13,9 +13,12 @@ export function sparkline(point, samples, period) {
   const span = Math.max(high - low, 4 * (point.step ?? (point.type === "int" ? 1 : 0.1)));
   const pitch = (WIDTH - 2 * MARGIN) / (Math.max(samples.length, MIN_SLOTS) - 1);
   const x = (index) => (WIDTH - MARGIN - (samples.length - 1 - index) * pitch).toFixed(1);
-  const y = (value) => (HEIGHT / 2 - ((value - (low + high) / 2) / span) * (HEIGHT - 2 * MARGIN)).toFixed(1);
+  const y = (value) =>
+    (HEIGHT / 2 - ((value - (low + high) / 2) / span) * (HEIGHT - 2 * MARGIN)).toFixed(1);
   const strokes = samples.map((value, index) =>
-    Number.isFinite(value) ? `${Number.isFinite(samples[index - 1]) ? "L" : "M"}${x(index)} ${y(value)}` : "",
+    Number.isFinite(value)
+      ? `${Number.isFinite(samples[index - 1]) ? "L" : "M"}${x(index)} ${y(value)}`
+      : "",
   );
   const range = `${valueText(point, low)} to ${valueText(point, high)} ${point.unit}`.trim();
   const title = `${range} in the last ${duration(samples.length * period)}`;

@@ -6,11 +6,18 @@ import { capital, duration, timeOfDay, timezone } from "./format.js";
 import { askForLogin } from "./login.js";
 import { icon } from "./parts.js";
 
-const TABS = { overview: "Overview", alarms: "Alarms", traffic: "Traffic", clients: "Clients", audit: "Audit log" };
+const TABS = {
+  overview: "Overview",
+  alarms: "Alarms",
+  traffic: "Traffic",
+  clients: "Clients",
+  audit: "Audit log",
+};
 const byId = (id) => document.getElementById(id);
 const root = document.documentElement;
 
-root.dataset.theme = localStorage.theme ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light");
+root.dataset.theme =
+  localStorage.theme ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light");
 
 function switchTheme() {
   localStorage.theme = root.dataset.theme = root.dataset.theme === "dark" ? "light" : "dark";
@@ -19,13 +26,24 @@ function switchTheme() {
 export function showShell(status, view) {
   const { active, unacknowledged } = status.alarms;
   const alarms = unacknowledged || active;
-  const counter = alarms > 0 && h("span.counter", { class: unacknowledged > 0 && "new" }, alarms > 99 ? "99+" : alarms);
+  const counter =
+    alarms > 0 &&
+    h("span.counter", { class: unacknowledged > 0 && "new" }, alarms > 99 ? "99+" : alarms);
   const tab = ([name, label]) =>
-    h("a", { href: `#/${name}`, "aria-current": name === view.tab && "page" }, icon(name), h("span", label), name === "alarms" && counter);
+    h(
+      "a",
+      { href: `#/${name}`, "aria-current": name === view.tab && "page" },
+      icon(name),
+      h("span", label),
+      name === "alarms" && counter,
+    );
   patch(byId("nav"), Object.entries(TABS).map(tab));
   patch(byId("account"), account(status), iconButton("theme", "Light or dark", switchTheme));
   setText(byId("site"), status.site);
-  setText(byId("about"), `Version ${status.version} · up for ${duration(status.uptime)} · times are in ${timezone()}`);
+  setText(
+    byId("about"),
+    `Version ${status.version} · up for ${duration(status.uptime)} · times are in ${timezone()}`,
+  );
   byId("simulated").hidden = !status.simulated;
   document.title = `${view.title} · Gateway`;
 }
@@ -35,8 +53,15 @@ export function showLost(lost) {
   document.body.classList.toggle("lost", lost);
   byId("lost").hidden = !lost;
   if (!lost) return;
-  const since = gateway.status ? `What you see is from ${timeOfDay(gateway.status.time)} and is not current. ` : "";
-  patch(byId("lost"), icon("warning"), h("strong", "No connection to the gateway"), h("span", `${since}Trying again…`));
+  const since = gateway.status
+    ? `What you see is from ${timeOfDay(gateway.status.time)} and is not current. `
+    : "";
+  patch(
+    byId("lost"),
+    icon("warning"),
+    h("strong", "No connection to the gateway"),
+    h("span", `${since}Trying again…`),
+  );
   document.title = "No connection · Gateway";
 }
 
@@ -48,4 +73,5 @@ function account({ user, role }) {
   ];
 }
 
-const iconButton = (name, title, onclick) => h("button.bare", { title, "aria-label": title, onclick }, icon(name));
+const iconButton = (name, title, onclick) =>
+  h("button.bare", { title, "aria-label": title, onclick }, icon(name));

@@ -5,17 +5,33 @@ import { dateTime } from "../format.js";
 import { pagedList } from "../list.js";
 import { badge, deviceLink, empty, pageHead, searchBox, table } from "../parts.js";
 
-const COLUMNS = { severity: "Severity", alarm: "Alarm", source: "Device", state: "State", time: "Last change", action: "" };
-const SEVERITIES = [[667, "high", "bad"], [334, "medium", "warn"], [0, "low", "info"]];
+const COLUMNS = {
+  severity: "Severity",
+  alarm: "Alarm",
+  source: "Device",
+  state: "State",
+  time: "Last change",
+  action: "",
+};
+const SEVERITIES = [
+  [667, "high", "bad"],
+  [334, "medium", "warn"],
+  [0, "low", "info"],
+];
 
 export function alarms() {
   const list = pagedList({
     where: "alarms",
     render: (items) => h("div.card", table("alarms", COLUMNS, items.map(row))),
-    none: () => empty("No alarms", "Nothing is active, and nothing awaits acknowledgement.", "check"),
+    none: () =>
+      empty("No alarms", "Nothing is active, and nothing awaits acknowledgement.", "check"),
   });
   const search = searchBox("Search alarms", (search) => list.filter({ search }));
-  const element = h("div", pageHead("Alarms", "An alarm stays here until it is over and acknowledged.", search), list.element);
+  const element = h(
+    "div",
+    pageHead("Alarms", "An alarm stays here until it is over and acknowledged.", search),
+    list.element,
+  );
   return { title: "Alarms", tab: "alarms", element, refresh: list.refresh };
 }
 
@@ -28,9 +44,15 @@ function row(alarm) {
     severity: h("span", { title: `Severity ${alarm.severity}` }, badge(level, tone)),
     alarm: [h("span", alarm.message), h("code", alarm.name)],
     source: alarm.device ? deviceLink(alarm.device) : "Gateway",
-    state: [h("span", alarm.active ? "Active" : "Over"), h("small", alarm.acknowledged ? by : "Not acknowledged")],
+    state: [
+      h("span", alarm.active ? "Active" : "Over"),
+      h("small", alarm.acknowledged ? by : "Not acknowledged"),
+    ],
     time: dateTime(alarm.time),
-    action: !alarm.acknowledged && may("operator") && h("button.small.changes", { onclick: () => acknowledge(alarm) }, "Acknowledge"),
+    action:
+      !alarm.acknowledged &&
+      may("operator") &&
+      h("button.small.changes", { onclick: () => acknowledge(alarm) }, "Acknowledge"),
   };
 }
 

@@ -3,7 +3,14 @@ import { dateTime } from "../format.js";
 import { pagedList } from "../list.js";
 import { badge, deviceLink, empty, pageHead, searchBox, table } from "../parts.js";
 
-const COLUMNS = { time: "Time", who: "Who", source: "Device", what: "What", values: "Change", outcome: "Outcome" };
+const COLUMNS = {
+  time: "Time",
+  who: "Who",
+  source: "Device",
+  what: "What",
+  values: "Change",
+  outcome: "Outcome",
+};
 const TONES = { ok: "ok", abandoned: "plain", "outcome unknown": "warn" };
 const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+[+-]\d\d:\d\d$/;
 
@@ -12,10 +19,15 @@ export function audit() {
     where: "audit",
     key: "entries",
     render: (items) => h("div.card", table("audit", COLUMNS, items.map(row))),
-    none: () => empty("Nothing has been changed yet", "Writes, commands and reloads appear here.", "audit"),
+    none: () =>
+      empty("Nothing has been changed yet", "Writes, commands and reloads appear here.", "audit"),
   });
   const search = searchBox("Search the log", (search) => list.filter({ search }));
-  const element = h("div", pageHead("Audit log", "The latest 1000 changes and attempts, newest first.", search), list.element);
+  const element = h(
+    "div",
+    pageHead("Audit log", "The latest 1000 changes and attempts, newest first.", search),
+    list.element,
+  );
   return { title: "Audit log", tab: "audit", element, refresh: list.refresh };
 }
 
@@ -25,13 +37,22 @@ function row(entry) {
     who: entry.who,
     source: entry.device && deviceLink(entry.device),
     what: h("code", entry.what),
-    values: [entry.old !== null && h("span.old", `${text(entry.old)} → `), entry.new !== null && h("strong", text(entry.new))],
-    outcome: [badge(entry.outcome === "ok" ? "done" : entry.outcome, TONES[entry.outcome] ?? "bad"), entry.message && h("small", entry.message)],
+    values: [
+      entry.old !== null && h("span.old", `${text(entry.old)} → `),
+      entry.new !== null && h("strong", text(entry.new)),
+    ],
+    outcome: [
+      badge(entry.outcome === "ok" ? "done" : entry.outcome, TONES[entry.outcome] ?? "bad"),
+      entry.message && h("small", entry.message),
+    ],
   };
 }
 
 function text(value) {
-  if (value?.constructor === Object) return Object.entries(value).map(([name, item]) => `${name}: ${text(item)}`).join(", ");
+  if (value?.constructor === Object)
+    return Object.entries(value)
+      .map(([name, item]) => `${name}: ${text(item)}`)
+      .join(", ");
   const time = ISO_TIME.test(value) ? Date.parse(value) : NaN;
   return Number.isNaN(time) ? String(value) : dateTime(time / 1000);
 }

@@ -4,7 +4,13 @@ import { dateTime, duration } from "../format.js";
 import { pagedList } from "../list.js";
 import { empty, pageHead, searchBox, table } from "../parts.js";
 
-const COLUMNS = { protocol: "Protocol", address: "Address", login: "User", time: "Connected since", length: "For" };
+const COLUMNS = {
+  protocol: "Protocol",
+  address: "Address",
+  login: "User",
+  time: "Connected since",
+  length: "For",
+};
 const PROTOCOLS = { modbus: "Modbus TCP", opcua: "OPC UA", web: "Web" };
 
 export function clients() {
@@ -14,7 +20,11 @@ export function clients() {
     none: () => empty("No clients", null, "clients"),
   });
   const search = searchBox("Search clients", (search) => list.filter({ search }));
-  const element = h("div", pageHead("Clients", "Who is connected to the gateway now.", search), list.element);
+  const element = h(
+    "div",
+    pageHead("Clients", "Who is connected to the gateway now.", search),
+    list.element,
+  );
   return { title: "Clients", tab: "clients", element, refresh: list.refresh };
 }
 

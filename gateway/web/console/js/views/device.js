@@ -4,7 +4,12 @@ import { capital, plural } from "../format.js";
 import { empty, icon, liveBadge, matcher, notice, searchBox, segments, table } from "../parts.js";
 import { COLUMNS, pointRow } from "./point_row.js";
 
-const KINDS = { "": "All", measurement: "Measurements", setpoint: "Setpoints", command: "Commands" };
+const KINDS = {
+  "": "All",
+  measurement: "Measurements",
+  setpoint: "Setpoints",
+  command: "Commands",
+};
 const [SMALLEST_GROUP, LARGEST_GROUP] = [3, 40];
 
 export async function device(name) {
@@ -23,7 +28,11 @@ export async function device(name) {
     const matches = matcher(search);
     for (const group of groups) {
       for (const row of group.rows) {
-        row.element.hidden = !((!only || only === group.title) && (!kind || kind === row.point.kind) && matches(row.words));
+        row.element.hidden = !(
+          (!only || only === group.title) &&
+          (!kind || kind === row.point.kind) &&
+          matches(row.words)
+        );
       }
       group.element.hidden = group.rows.every((row) => row.element.hidden);
     }
@@ -33,13 +42,18 @@ export async function device(name) {
   }
 
   async function refresh() {
-    const [now, { trends, period }] = await Promise.all([get(path("devices", name, "values")), get(path("devices", name, "trends"))]);
+    const [now, { trends, period }] = await Promise.all([
+      get(path("devices", name, "values")),
+      get(path("devices", name, "trends")),
+    ]);
     patch(state, liveBadge(now.state));
     patch(trouble, troubleNotice(now));
     for (const row of rows) row.show(now.values[row.point.name], trends[row.point.name], period);
   }
 
-  const kinds = Object.entries(KINDS).filter(([kind]) => !kind || about.points.some((point) => point.kind === kind));
+  const kinds = Object.entries(KINDS).filter(
+    ([kind]) => !kind || about.points.some((point) => point.kind === kind),
+  );
   const element = h(
     "div",
     heading(about, state),
@@ -54,7 +68,11 @@ export async function device(name) {
         h("option", { value: "" }, "All groups"),
         groups.map((group) => h("option", group.title)),
       ),
-      h("label.check.narrow-only", h("input", { type: "checkbox", onchange: () => points.classList.toggle("addresses") }), "Addresses"),
+      h(
+        "label.check.narrow-only",
+        h("input", { type: "checkbox", onchange: () => points.classList.toggle("addresses") }),
+        "Addresses",
+      ),
       tally,
     ),
     h("div.card", points, nothing),
@@ -75,7 +93,14 @@ function heading(about, state) {
     ),
     h(
       "dl.facts",
-      fact("Line", h("a", { href: `#/traffic/${encodeURIComponent(about.line)}`, title: "Show its traffic" }, about.line)),
+      fact(
+        "Line",
+        h(
+          "a",
+          { href: `#/traffic/${encodeURIComponent(about.line)}`, title: "Show its traffic" },
+          about.line,
+        ),
+      ),
       fact("Driver", about.driver),
       fact("Address", about.address),
       fact("Modbus unit", about.unit),
@@ -84,8 +109,11 @@ function heading(about, state) {
 }
 
 function troubleNotice({ state, message }) {
-  if (state === "offline") return notice("bad", "The device is offline, so its values are not current", capital(message));
-  return state === "online" && message !== "" && notice("warn", "Some values are not current", message);
+  if (state === "offline")
+    return notice("bad", "The device is offline, so its values are not current", capital(message));
+  return (
+    state === "online" && message !== "" && notice("warn", "Some values are not current", message)
+  );
 }
 
 /** By the first part of each name, or the first two in a large group. Status comes last. */
@@ -98,15 +126,33 @@ function grouped(rows) {
   for (const folder of rows.flatMap(foldersOf)) sizes.set(folder, (sizes.get(folder) ?? 0) + 1);
   const members = new Map();
   for (const row of rows) {
-    const [outer = "general", inner] = foldersOf(row).filter((folder) => sizes.get(folder) >= SMALLEST_GROUP);
+    const [outer = "general", inner] = foldersOf(row).filter(
+      (folder) => sizes.get(folder) >= SMALLEST_GROUP,
+    );
     const folder = inner && sizes.get(outer) > LARGEST_GROUP ? inner : outer;
     members.set(folder, [...(members.get(folder) ?? []), row]);
   }
   return [...members]
     .sort(([a], [b]) => (a === "status") - (b === "status"))
     .map(([folder, rows]) => {
-      const title = capital(folder.replace(/(\D)(\d)/g, "$1 $2").replaceAll("_", " ").replace(".", " › "));
-      const head = h("tr.group", h("th", { colspan: Object.keys(COLUMNS).length, scope: "rowgroup" }, title));
-      return { title, rows, element: h("tbody", head, rows.map((row) => row.element)) };
+      const title = capital(
+        folder
+          .replace(/(\D)(\d)/g, "$1 $2")
+          .replaceAll("_", " ")
+          .replace(".", " › "),
+      );
+      const head = h(
+        "tr.group",
+        h("th", { colspan: Object.keys(COLUMNS).length, scope: "rowgroup" }, title),
+      );
+      return {
+        title,
+        rows,
+        element: h(
+          "tbody",
+          head,
+          rows.map((row) => row.element),
+        ),
+      };
     });
 }

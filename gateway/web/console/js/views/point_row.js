@@ -7,8 +7,14 @@ import { liveBadge, reading } from "../parts.js";
 import { sparkline } from "../plot.js";
 
 export const COLUMNS = {
-  point: "Point", value: "Value", trend: "Trend", quality: "Quality", age: "Age",
-  register: "Register", node: "OPC UA node id", action: "",
+  point: "Point",
+  value: "Value",
+  trend: "Trend",
+  quality: "Quality",
+  age: "Age",
+  register: "Register",
+  node: "OPC UA node id",
+  action: "",
 };
 
 export function pointRow(device, point) {
@@ -23,13 +29,16 @@ export function pointRow(device, point) {
   if (point.writable) {
     const verb = command ? "Run" : "Edit";
     const onclick = () => edit(device, point, () => latest);
-    patch(cells.action, h("button.small.changes", { "aria-label": `${verb} ${point.name}`, onclick }, verb));
+    patch(
+      cells.action,
+      h("button.small.changes", { "aria-label": `${verb} ${point.name}`, onclick }, verb),
+    );
   }
 
   function show(state, samples, period) {
     latest = state;
     if (command || !state) return;
-    setText(cells.age, state.age === null ? "" : duration(state.age));
+    setText(cells.age, state.age === null || state.quality === "absent" ? "" : duration(state.age));
     if (samples) patch(cells.trend, sparkline(point, samples, period));
     const look = JSON.stringify([state.value, state.quality]);
     if (look === drawn) return;
@@ -40,14 +49,30 @@ export function pointRow(device, point) {
   }
 
   const addresses = point.registers.map(({ address }) => address).join(" ");
-  return { point, element, show, words: `${point.name} ${point.description} ${addresses} ${point.node ?? ""}` };
+  return {
+    point,
+    element,
+    show,
+    words: `${point.name} ${point.description} ${addresses} ${point.node ?? ""}`,
+  };
 }
 
 function register({ address, type, scale, offset, order, bit }) {
-  const layout = [type, scale !== 1 && `×${scale}`, offset && `${offset > 0 ? "+" : ""}${offset}`, order !== "ABCD" && order];
+  const layout = [
+    type,
+    scale !== 1 && `×${scale}`,
+    offset && `${offset > 0 ? "+" : ""}${offset}`,
+    order !== "ABCD" && order,
+  ];
   const title = `Zero-based address ${address}, or reference ${address < 9999 ? 40001 + address : 400001 + address}`;
-  return h("div", { title }, h("code", bit === null ? address : `${address}.${bit}`), h("small", layout.filter(Boolean).join(" ")));
+  return h(
+    "div",
+    { title },
+    h("code", bit === null ? address : `${address}.${bit}`),
+    h("small", layout.filter(Boolean).join(" ")),
+  );
 }
 
 /** May wrap after a dot, and still copies as one word. */
-const breakable = (text) => text.split(".").map((part, index) => (index ? [".", h("wbr"), part] : part));
+const breakable = (text) =>
+  text.split(".").map((part, index) => (index ? [".", h("wbr"), part] : part));

@@ -4,6 +4,7 @@ import { capital, preciseTime } from "../format.js";
 import { empty, icon, matcher, notice, pageHead, searchBox } from "../parts.js";
 
 const FRAMES_KEPT = 600;
+const BYTES_SHOWN = 42;
 const COLUMNS = { time: "Time", direction: "", source: "Device", meaning: "Meaning", hex: "Bytes" };
 
 export async function traffic(chosen) {
@@ -14,7 +15,13 @@ export async function traffic(chosen) {
 
   const [rows, trouble] = [h("tbody"), h("div")];
   const nothing = empty("No frames to show", null, "traffic");
-  const head = h("thead", h("tr", Object.entries(COLUMNS).map(([kind, label]) => h(`th.${kind}`, label))));
+  const head = h(
+    "thead",
+    h(
+      "tr",
+      Object.entries(COLUMNS).map(([kind, label]) => h(`th.${kind}`, label)),
+    ),
+  );
   const monitor = h("div.card.monitor", { tabindex: 0 }, h("table.frames", head, rows), nothing);
   const pause = h("button", { onclick: () => setPaused(!paused) });
   let [after, paused, matches] = [0, false, matcher("")];
@@ -29,7 +36,8 @@ export async function traffic(chosen) {
   }
 
   function filter(candidates) {
-    for (const row of candidates) row.hidden = !matches([...row.cells].map((cell) => cell.textContent).join(" "));
+    for (const row of candidates)
+      row.hidden = !matches([...row.cells].map((cell) => cell.textContent).join(" "));
     nothing.hidden = Boolean(rows.querySelector("tr:not([hidden])"));
   }
 
@@ -40,7 +48,8 @@ export async function traffic(chosen) {
     const { frames, down } = await get(path("lines", line, "traffic"), { after: from });
     patch(trouble, down && notice("bad", "The line is down", capital(down)));
     if (paused || from !== after) return;
-    const following = !after || monitor.scrollHeight - monitor.scrollTop - monitor.clientHeight < 40;
+    const following =
+      !after || monitor.scrollHeight - monitor.scrollTop - monitor.clientHeight < 40;
     const fresh = frames.map(frameRow);
     rows[after ? "append" : "replaceChildren"](...fresh);
     while (rows.childElementCount > FRAMES_KEPT) rows.firstChild.remove();
@@ -56,7 +65,10 @@ export async function traffic(chosen) {
       "div.toolbar",
       h(
         "select",
-        { "aria-label": "Line", onchange: (event) => (location.hash = `#/${path("traffic", event.target.value)}`) },
+        {
+          "aria-label": "Line",
+          onchange: (event) => (location.hash = `#/${path("traffic", event.target.value)}`),
+        },
         names.map((name) => h("option", { selected: name === line }, name)),
       ),
       searchBox("Filter frames", (search) => {
@@ -64,7 +76,16 @@ export async function traffic(chosen) {
         filter(rows.children);
         toEnd();
       }),
-      h("div.actions", pause, h("a.button", { href: `api/v1/${path("lines", line, "traffic.txt")}`, download: true }, icon("download"), "Download")),
+      h(
+        "div.actions",
+        pause,
+        h(
+          "a.button",
+          { href: `api/v1/${path("lines", line, "traffic.txt")}`, download: true },
+          icon("download"),
+          "Download",
+        ),
+      ),
     ),
     trouble,
     monitor,
@@ -80,8 +101,20 @@ function frameRow({ time, direction, device, meaning, hex }) {
     h("td.direction", h("span", direction === "out" ? "TX" : "RX")),
     h("td.source", device),
     h("td.meaning", meaning),
-    h("td.hex", hex.toUpperCase()),
+    h("td.hex", bytes(hex.toUpperCase().split(" "))),
   );
+}
+
+/** The end of a long frame unfolds on demand. */
+function bytes(all) {
+  if (all.length <= BYTES_SHOWN * 1.5) return all.join(" ");
+  const rest = h("span", { hidden: true }, all.slice(BYTES_SHOWN).join(" "));
+  const onclick = () => {
+    rest.hidden = false;
+    more.remove();
+  };
+  const more = h("button.more", { onclick }, `${all.length - BYTES_SHOWN} more`);
+  return [`${all.slice(0, BYTES_SHOWN).join(" ")} `, rest, more];
 }
 
 async function lineNames() {
