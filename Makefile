@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+VALIDATORS := $(VENV)/validators
 NODE_PEERS := tests/peers/node_modules/.installed
 
 .PHONY: demo test lint soak fuzz bench docs wheels check-deploy clean
@@ -20,6 +21,30 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/generate.py
+
+# All that an offline install needs. For another kind of host, pass pip's options for it:
+# make wheels FOR='--platform manylinux2014_aarch64 --python-version 3.11'
+KIT := dist/gateway-offline
+wheels: $(INSTALLED)
+	rm -rf $(KIT)/wheels $(KIT)/host
+	$(BIN)/python -m build --wheel --no-isolation --outdir $(KIT)/wheels
+	$(BIN)/pip download --quiet --disable-pip-version-check --only-binary :all: $(FOR) \
+		-c constraints.txt --dest $(KIT)/wheels pip $(KIT)/wheels/*.whl
+	cp -R deploy/install.sh deploy/host constraints.txt docs/deployment.md $(KIT)
+	cd $(KIT) && sha256sum install.sh host/* wheels/* >SHA256SUMS
+
+check-deploy: wheels $(VALIDATORS)/.installed
+	.ci/need git kubectl shellcheck strace systemd udev
+	KIT=$(abspath $(KIT)) VALIDATORS=$(abspath $(VALIDATORS))/bin \
+		$(BIN)/pytest -q -n 2 --timeout 900 tests/deploy/check_*.py
+
+$(VALIDATORS)/.installed: tests/deploy/validators.txt
+	$(PYTHON) -m venv $(VALIDATORS)
+	$(VALIDATORS)/bin/pip install --quiet --disable-pip-version-check -r $<
+	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

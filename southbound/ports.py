@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import os
 import socket
 import struct
 from abc import ABC, abstractmethod
+from errno import EAGAIN, errorcode
 from typing import Any
 
 import serial
@@ -62,8 +64,9 @@ class SerialPort(Port):
             port.rs485_mode = serial.rs485.RS485Settings(high, not high)
         try:
             port.open()
-        except OSError:
-            raise
+        except OSError as error:
+            cause = "another program has locked it" if error.errno == EAGAIN else _cause(error)
+            raise OSError(f"cannot open {self._path}: {cause}") from error
         except Exception as error:  # pyserial lets termios.error and ValueError through
             raise OSError(f"{self._path} does not take these settings: {error}") from error
         return port
@@ -106,8 +109,19 @@ class TcpPort(Port):
                 )
         except (TimeoutError, UnicodeError):
             raise OSError(f"no answer from {self._host}:{self._port}") from None
+        except OSError as error:
+            raise OSError(f"cannot reach {self._host}:{self._port}: {_cause(error)}") from error
         tune_socket(transport.get_extra_info("socket"))
         return transport
+
+
+def _cause(error: OSError) -> str:
+    """The system's own words, without the numbers and repeats that libraries wrap them in."""
+    return (
+        os.strerror(error.errno)
+        if error.errno and error.errno in errorcode
+        else error.strerror or str(error)
+    )
 
 
 def tune_socket(sock: Any) -> None:

@@ -33,7 +33,7 @@ async def run_demo(ports: Mapping[str, int], on_ready: Callable[[str], None]) ->
     with tempfile.TemporaryDirectory(prefix="gateway-demo-") as folder:
         site = _write_site(Path(folder), ports)
         password = secrets.token_hex(6)
-        Users(site.state).add(USER, password, Role.OPERATOR)
+        Users(site.state).add(USER, password, Role.SERVICE)
         tour = string.Template(TOUR.read_text(encoding="utf-8")).substitute(
             ports,
             gateway=_command(),
