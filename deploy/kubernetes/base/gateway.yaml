@@ -15,9 +15,6 @@ spec:
     metadata:
       labels:
         app.kubernetes.io/name: gateway
-      annotations:
-        prometheus.io/scrape: "true"
-        prometheus.io/port: "8080"
     spec:
       # A write in flight gets up to 60 s to finish.
       terminationGracePeriodSeconds: 75
