@@ -3,12 +3,15 @@
 import asyncio
 import contextlib
 import logging
+import math
+from collections import deque
 from collections.abc import Awaitable, Callable, Mapping
 from datetime import tzinfo
 from time import monotonic
 from typing import TypeVar
 
 from southbound.actions import Record
+from southbound.backlog import KEPT, Backlog
 from southbound.blocks import Block, Pace, Reading
 from southbound.driver import Driver
 from southbound.errors import (
@@ -34,6 +37,8 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 DEADLINE = 5.0
+# A reply that may answer a request older than this is no reading of the present.
+MAX_LAG = 5.0
 
 
 class Device:
@@ -49,6 +54,9 @@ class Device:
         self._zone = zone
         self._connected_on: Wire | None = None
         self._last_bug = ""
+        self._backlog = Backlog()
+        asked = (block for block in driver.blocks if block.pace not in (Pace.PUSHED, Pace.NEVER))
+        self._markers = deque(sorted(asked, key=lambda block: block.reply_size))
         lane.occupants.append(self)
 
     @property
@@ -184,10 +192,13 @@ class Device:
                 raise LineDown(wire.lost if wire else lane.down)
             retries = 0 if priority is Priority.POLL else lane.settings.retries
             link = Link(lane, wire, self.driver, self.totals, self._zone, retries, False, deadline)
+            link.backlog = self._backlog
             try:
                 if connect and self._connected_on is not wire:
                     await self.driver.connect(link)
                     self._connected_on = wire
+                if connect and priority is Priority.CHANGE:
+                    await self._catch_up(link)
                 link.background = priority is Priority.BACKGROUND
                 return await work(link)
             except DeviceError:
@@ -198,13 +209,41 @@ class Device:
         return await self._lane.run(transaction, priority, deadline)
 
     async def _read(self, link: Link, block: Block) -> Reading:
-        try:
-            reading = await self.driver.read(link, block)
-        except NotSupported:
-            reading = Reading({})
+        too_old = max(self._backlog.commanded_at, monotonic() - MAX_LAG)
+        link.asked_since = math.inf
+        reading = await self._ask(link, block)
+        if link.asked_since < too_old:
+            await self._catch_up(link)
+            reading = await self._ask(link, block)
         if block.pace is not Pace.PUSHED:  # those are published as they are overheard
             self._publish(block, reading)
         return reading
+
+    async def _ask(self, link: Link, block: Block) -> Reading:
+        try:
+            return await self.driver.read(link, block)
+        except NotSupported:
+            return Reading({})
+
+    async def _catch_up(self, link: Link) -> None:
+        """Make sure that no reply is still to come for anything that was sent before now.
+
+        One answer to a request that is not in the backlog proves it. Any answer shortens it.
+        """
+        began = monotonic()
+        for _ in range(KEPT + len(self._markers)):
+            if self._backlog.since >= began or not self._markers:
+                return
+            try:
+                await self.driver.read(link, self._markers[0])
+            except UNREACHABLE:
+                self._markers.rotate(-1)  # this unit may not answer for that block
+                raise
+            except DeviceError:
+                pass
+            if self._backlog.since < began:
+                self._markers.rotate(-1)
+        raise NoReply("the replies stay behind the requests")
 
     def _publish(self, block: Block, reading: Reading) -> None:
         for point in block.points:

@@ -1,11 +1,13 @@
 """A driver's hold on the line for the length of one transaction."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from time import monotonic
 from typing import TypeVar
 
+from southbound.backlog import Backlog
 from southbound.driver import Driver
 from southbound.errors import (
     UNREACHABLE,
@@ -31,7 +33,8 @@ class Link:
     """`reply_size` is the longest reply in bytes; `timeout` replaces the line's for one reply.
 
     A parser returns None until its reply is complete, skips whatever is not that reply, and may
-    raise a DeviceError for a reply that refuses.
+    raise a DeviceError for a reply that refuses. If it returns refusals instead, `is_refusal` must
+    tell them: they name no request, so they may answer an earlier one.
     """
 
     _lane: Lane
@@ -47,6 +50,9 @@ class Link:
     """For a long action to tell how far it is."""
     commands: int = 0
     commanded_at: float = 0.0
+    backlog: Backlog = field(default_factory=Backlog)
+    asked_since: float = math.inf
+    """When the earliest request was sent that any reply so far may have answered."""
     _sent_at: float = 0.0
     _sent_until: float = 0.0
 
@@ -58,27 +64,42 @@ class Link:
         reply_size: int,
         timeout: float | None = None,
         retries: int | None = None,
+        is_refusal: Callable[[T], bool] = lambda reply: False,
     ) -> T:
         """Send a request that changes nothing, again if need be, and return its reply."""
         retries_left = self.retries if retries is None else retries
         while True:
             await self.send(request)
             try:
-                return await self.receive(parse, reply_size=reply_size, timeout=timeout)
+                return await self._reply_to(request, parse, reply_size, timeout, is_refusal)
             except (NoReply, CorruptReply):
                 if not retries_left:
                     raise
                 retries_left -= 1
 
     async def command(
-        self, request: bytes, parse: Parser[T], *, reply_size: int, timeout: float | None = None
+        self,
+        request: bytes,
+        parse: Parser[T],
+        *,
+        reply_size: int,
+        timeout: float | None = None,
+        is_refusal: Callable[[T], bool] = lambda reply: False,
     ) -> T:
         """Send, once, a request that changes something. Without a reply: OutcomeUnknown."""
         await self.send(request, changes=True)
+        in_doubt = len(self.backlog) > 1
         try:
-            return await self.receive(parse, reply_size=reply_size, timeout=timeout)
+            reply = await self._reply_to(request, parse, reply_size, timeout, is_refusal)
         except UNREACHABLE as error:
             raise OutcomeUnknown(f"sent, but not confirmed: {error}") from error
+        except DeviceError:
+            if not in_doubt:
+                raise
+        else:
+            if not (in_doubt and is_refusal(reply)):
+                return reply
+        raise OutcomeUnknown("sent, and the refusal that came may be an earlier request's")
 
     async def send(self, request: bytes, *, changes: bool = False) -> None:
         """Send without waiting for a reply, and forget all that was received before."""
@@ -93,6 +114,7 @@ class Link:
         settings = self._lane.settings
         self._wire.send(self._driver, request, settings.echo)
         self._sent_at, self._sent_until = now, now + settings.wire_time(len(request))
+        self.backlog.add(request, now, changes)
         self._totals.exchanges += 1
         if changes:
             self.deadline = None
@@ -144,6 +166,26 @@ class Link:
     def now(self) -> datetime:
         """The time by the host's clock, as the device would show it."""
         return datetime.now(self._zone).replace(tzinfo=None)
+
+    async def _reply_to(
+        self,
+        request: bytes,
+        parse: Parser[T],
+        reply_size: int,
+        timeout: float | None,
+        is_refusal: Callable[[T], bool],
+    ) -> T:
+        try:
+            reply = await self.receive(parse, reply_size=reply_size, timeout=timeout)
+        except DeviceError as error:
+            if not isinstance(error, UNREACHABLE):
+                self._settle(None)
+            raise
+        self._settle(None if is_refusal(reply) else request)
+        return reply
+
+    def _settle(self, request: bytes | None) -> None:
+        self.asked_since = min(self.asked_since, self.backlog.settle(request))
 
     def _timed_out(self, settle: float) -> DeviceError:
         if self._wire.received or self._lane.settings.rest_after_silence:

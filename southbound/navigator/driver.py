@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import operator
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
@@ -224,7 +225,8 @@ class NavigatorDriver(Driver):
             return next((receipt.name == "CDOK" for receipt in receipts), None)
 
         encoded = request.encode(self._access_code())
-        return await link.command(encoded, parse, reply_size=len(encoded) + len(request.name))
+        size = len(encoded) + len(request.name)
+        return await link.command(encoded, parse, reply_size=size, is_refusal=operator.not_)
 
     def _request(self, name: str, data: bytes = b"", to: int | None = None) -> Frame:
         group, sender = frames.GROUPS[self.options.model], self.options.gateway_address

@@ -76,6 +76,7 @@ class Dialogue:
             partial(frames.find_reply, query.code, signals),
             reply_size=query.block.reply_size,
             retries=retries,
+            is_refusal=lambda answer: isinstance(answer, Signal),
         )
 
 
@@ -86,6 +87,7 @@ async def command(link: Link, code: str, payload: bytes, hint: str = "") -> None
             frames.request(code, payload),
             partial(frames.find_verdict, Signal.DONE),
             reply_size=frames.SIGNAL_SIZE,
+            is_refusal=lambda verdict: verdict is not Signal.DONE,
         )
         if verdict is Signal.DONE:
             return

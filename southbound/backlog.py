@@ -1,0 +1,37 @@
+"""The requests that a device may still answer, however late."""
+
+import math
+from collections import deque
+
+KEPT = 32
+
+
+class Backlog:
+    """No protocol here numbers its requests, so a late reply looks like a fresh one.
+
+    But replies keep their order: once a request is answered, no earlier one will be.
+    """
+
+    def __init__(self) -> None:
+        self.commanded_at = -math.inf
+        self._requests: deque[tuple[bytes, float]] = deque(maxlen=KEPT)
+
+    def __len__(self) -> int:
+        return len(self._requests)
+
+    @property
+    def since(self) -> float:
+        """When the oldest was sent; infinity if there is none."""
+        return self._requests[0][1] if self._requests else math.inf
+
+    def add(self, request: bytes, now: float, changes: bool) -> None:
+        self._requests.append((request, now))
+        if changes:
+            self.commanded_at = now
+
+    def settle(self, request: bytes | None) -> float:
+        """Note a reply to such a request (None: to any). Returns the earliest it was asked for."""
+        while True:
+            oldest, sent_at = self._requests.popleft()
+            if request in (oldest, None):
+                return sent_at
