@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import check, device, files, ports, run
+from gateway.cli import cert, check, device, files, ports, run, user
 from gateway.config.problems import ConfigError
 from gateway.logs import printable
 from gateway.tools import ToolError
@@ -31,6 +31,8 @@ app.command()(ports.scan)
 app.command()(ports.simulate)
 for command in (device.read, device.write, device.call, device.backup, device.restore):
     app.command()(command)
+app.add_typer(cert.app, name="cert")
+app.add_typer(user.app, name="user")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,1 @@
+"""Events: alarm conditions and the audit trail."""

@@ -1,0 +1,109 @@
+"""The address space joined to the running site: what any attribute holds now, for whom."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+
+from asyncua import ua
+
+from gateway.config.opcua import OpcUaSection
+from gateway.core.callers import Caller, Role
+from gateway.core.runtime import Runtime
+from gateway.core.store import Cell
+from gateway.core.writes import may_write
+from gateway.opcua.events.conditions import Conditions
+from gateway.opcua.model import nodes
+from gateway.opcua.model.devices import site_nodes
+from gateway.opcua.model.nodes import ActionOf, Node, PointOf
+from gateway.opcua.model.server_object import describe_server
+from gateway.opcua.model.space import AddressSpace
+from gateway.opcua.samples import Sample
+from gateway.opcua.stack.codec import Refusal
+from gateway.opcua.stack.standard import standard_nodes
+
+Status = ua.StatusCodes
+Type = ua.VariantType
+
+ATTRIBUTE_NAMES = {int(attribute): attribute.name for attribute in ua.AttributeIds}
+OF_EVERY_NODE: dict[str, tuple[ua.VariantType, Callable[[Node], Any]]] = {
+    "NodeId": (Type.NodeId, lambda node: node.id),
+    "NodeClass": (Type.Int32, lambda node: int(node.node_class)),
+    "BrowseName": (Type.QualifiedName, lambda node: node.name),
+    "DisplayName": (Type.LocalizedText, lambda node: ua.LocalizedText(node.name.Name)),
+    "Description": (Type.LocalizedText, lambda node: ua.LocalizedText(node.description or None)),
+    "WriteMask": (Type.UInt32, lambda _: 0),
+    "UserWriteMask": (Type.UInt32, lambda _: 0),
+}
+
+
+class Model:
+    def __init__(self, runtime: Runtime, conditions: Conditions, application_uri: str) -> None:
+        self.runtime = runtime
+        self.version = 0
+        """Counts reloads."""
+        self._conditions = conditions
+        self._application_uri = application_uri
+        self._started = datetime.now(UTC)
+        self.rebuild()
+
+    @property
+    def section(self) -> OpcUaSection:
+        assert self.runtime.site.opcua
+        return self.runtime.site.opcua
+
+    def rebuild(self) -> None:
+        self.version += 1
+        self.space = AddressSpace(standard_nodes())
+        describe_server(self.space, self.section, self._application_uri, self._started)
+        self.space.add(site_nodes(self.runtime.site, self._conditions.nodes_of))
+        self.space.add(self._conditions.nodes_of(None))
+
+    def node(self, node_id: ua.NodeId) -> Node:
+        node = self.space.find(node_id)
+        if node is None:
+            raise Refusal(Status.BadNodeIdUnknown)
+        return node
+
+    def cell(self, subject: PointOf) -> Cell:
+        return self.runtime.devices[subject.device].store.points[subject.point.name]
+
+    def read(self, wish: ua.ReadValueId, caller: Caller) -> Sample:
+        """Raises Refusal if there is no such thing to read."""
+        if wish.DataEncoding.Name and wish.DataEncoding.Name != "Default Binary":
+            raise Refusal(Status.BadDataEncodingUnsupported)
+        node, name = self.node(wish.NodeId), ATTRIBUTE_NAMES.get(wish.AttributeId, "")
+        sample = self._value(node) if name == "Value" else self._attribute(node, name, caller)
+        return sample.part(wish.IndexRange) if wish.IndexRange else sample
+
+    def _value(self, node: Node) -> Sample:
+        if isinstance(node.subject, PointOf):
+            return Sample.of_cell(self.cell(node.subject), node.subject.kind)
+        if "DataType" not in node.attributes:
+            raise Refusal(Status.BadAttributeIdInvalid)
+        if not node.attributes.get("AccessLevel", nodes.READ) & nodes.READ:
+            raise Refusal(Status.BadNotReadable)
+        if callable(node.value):
+            return node.value(self.runtime)
+        return Sample.of_variant(node.value or ua.Variant(), self._started.timestamp())
+
+    def _attribute(self, node: Node, name: str, caller: Caller) -> Sample:
+        if name in OF_EVERY_NODE:
+            kind, get = OF_EVERY_NODE[name]
+            return Sample(get(node), kind)
+        plain = name.removeprefix("User")
+        if plain not in node.attributes:
+            raise Refusal(Status.BadAttributeIdInvalid)
+        value = node.attributes[plain]
+        if name == "UserAccessLevel" and not self._may_change(node, caller):
+            value &= ~nodes.WRITE
+        elif name == "UserExecutable":
+            value = value and self._may_change(node, caller)
+        return Sample(value, nodes.ATTRIBUTE_TYPES[plain])
+
+    def _may_change(self, node: Node, caller: Caller) -> bool:
+        match node.subject:
+            case PointOf(device, point, _):
+                return may_write(caller, self.runtime.devices[device], point.name).ok
+            case ActionOf(device, action):
+                return self.runtime.devices[device].may_call(caller, action).ok
+        return node.name.Name.startswith("ConditionRefresh") or caller.role >= Role.OPERATOR

@@ -1,0 +1,174 @@
+"""Nodes, and short ways to make the usual kinds."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from asyncua import ua
+
+from gateway.core.runtime import Runtime
+from gateway.opcua.samples import Sample
+from southbound import Action, Point
+
+Ids = ua.ObjectIds
+Type = ua.VariantType
+
+NAMESPACE = 2
+NAMESPACE_URI = "urn:serial-protocol-gateway:devices"
+
+# The attributes that only some classes of node have.
+ATTRIBUTE_TYPES = {
+    "IsAbstract": Type.Boolean,
+    "Symmetric": Type.Boolean,
+    "InverseName": Type.LocalizedText,
+    "EventNotifier": Type.Byte,
+    "DataType": Type.NodeId,
+    "ValueRank": Type.Int32,
+    "ArrayDimensions": Type.UInt32,
+    "AccessLevel": Type.Byte,
+    "MinimumSamplingInterval": Type.Double,
+    "Historizing": Type.Boolean,
+    "Executable": Type.Boolean,
+}
+READ = ua.AccessLevel.CurrentRead.mask
+WRITE = ua.AccessLevel.CurrentWrite.mask
+HISTORY = ua.AccessLevel.HistoryRead.mask
+
+
+class Reference(NamedTuple):
+    kind: int
+    forward: bool
+    target: ua.NodeId
+
+
+class PointOf(NamedTuple):
+    device: str
+    point: Point
+    kind: ua.VariantType
+
+
+class ActionOf(NamedTuple):
+    device: str
+    action: Action
+
+
+class ColumnOf(NamedTuple):
+    """One column of an archive that the device keeps."""
+
+    device: str
+    action: Action
+    point: Point
+
+
+class ConditionOf(NamedTuple):
+    device: str | None
+    name: str
+
+
+Computed = Callable[[Runtime], Sample]
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    id: ua.NodeId
+    node_class: ua.NodeClass
+    name: ua.QualifiedName
+    description: str = ""
+    type_definition: ua.NodeId | None = None
+    attributes: dict[str, Any] = field(default_factory=dict)
+    references: list[Reference] = field(default_factory=list)
+    """In the gateway's own nodes, the first leads to the parent."""
+    value: ua.Variant | Computed | None = None
+    subject: PointOf | ActionOf | ColumnOf | ConditionOf | None = None
+    grow: Callable[["Node"], Iterable["Node"]] | None = None
+    """Makes the nodes below this one, parents first, once a client looks for one of them."""
+
+
+def own_id(text: str) -> ua.NodeId:
+    return ua.NodeId(text, NAMESPACE)
+
+
+def own_name(text: str) -> ua.QualifiedName:
+    return ua.QualifiedName(text, NAMESPACE)
+
+
+def child(
+    parent: ua.NodeId,
+    link: int,
+    identifier: str,
+    name: ua.QualifiedName,
+    node_class: ua.NodeClass,
+    type_definition: ua.NodeId | None = None,
+    description: str = "",
+    **attributes: Any,
+) -> Node:
+    node = Node(own_id(identifier), node_class, name, description, type_definition, attributes)
+    node.references.append(Reference(link, False, parent))
+    if type_definition:
+        node.references.append(Reference(Ids.HasTypeDefinition, True, type_definition))
+    return node
+
+
+def folder(parent: ua.NodeId, identifier: str, name: str, link: int = Ids.HasComponent) -> Node:
+    kind = ua.NodeId(Ids.FolderType)
+    return child(
+        parent, link, identifier, own_name(name), ua.NodeClass.Object, kind, EventNotifier=0
+    )
+
+
+def variable(
+    parent: ua.NodeId,
+    identifier: str,
+    name: ua.QualifiedName,
+    type_definition: int,
+    data_type: int,
+    description: str = "",
+    *,
+    access: int = READ,
+    is_array: bool = False,
+) -> Node:
+    return child(
+        parent,
+        Ids.HasProperty if type_definition == Ids.PropertyType else Ids.HasComponent,
+        identifier,
+        name,
+        ua.NodeClass.Variable,
+        ua.NodeId(type_definition),
+        description,
+        DataType=ua.NodeId(int(data_type)),
+        ValueRank=1 if is_array else -1,
+        ArrayDimensions=[0] if is_array else None,
+        AccessLevel=access,
+        MinimumSamplingInterval=0.0,
+        Historizing=False,
+    )
+
+
+def property_of(
+    parent: Node,
+    name: ua.QualifiedName,
+    data_type: int,
+    value: ua.Variant | Computed | None,
+    description: str = "",
+) -> Node:
+    """Its id is the parent's, a slash and its name."""
+    node = variable(
+        parent.id,
+        f"{parent.id.Identifier}/{name.Name}",
+        name,
+        Ids.PropertyType,
+        data_type,
+        description,
+        is_array=isinstance(value, ua.Variant) and bool(value.is_array),
+    )
+    node.value = value
+    return node
+
+
+def text(words: str) -> ua.Variant:
+    return ua.Variant(ua.LocalizedText(words), Type.LocalizedText)
+
+
+def structure(value: object) -> ua.Variant:
+    """One of the standard's structures, or a list of them."""
+    return ua.Variant(value, Type.ExtensionObject)

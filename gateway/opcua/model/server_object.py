@@ -1,0 +1,146 @@
+"""The standard Server object: what this server is, and what it can do."""
+
+import time
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+from asyncua import ua
+
+from gateway.config.opcua import OpcUaSection
+from gateway.core.runtime import Runtime
+from gateway.opcua import limits
+from gateway.opcua.model.nodes import NAMESPACE_URI, Computed, Node
+from gateway.opcua.model.space import AddressSpace
+from gateway.opcua.samples import Sample
+
+Ids = ua.ObjectIds
+Type = ua.VariantType
+Variant = ua.Variant
+
+PRODUCT_NAME = "Serial protocol gateway"
+PRODUCT_URI = "urn:serial-protocol-gateway"
+# Only these have a meaning here; the standard's optional features are left out of the tree.
+EMPTY_FOLDERS = (
+    Ids.Server_VendorServerInfo,
+    Ids.Server_ServerCapabilities_AggregateFunctions,
+    Ids.Server_ServerDiagnostics_SessionsDiagnosticsSummary,
+)
+KEPT_WHOLE = (Ids.Server_ServerCapabilities_ModellingRules,)
+DIAGNOSTICS = (
+    Ids.Server_ServerDiagnostics_ServerDiagnosticsSummary,
+    Ids.Server_ServerDiagnostics_SubscriptionDiagnosticsArray,
+)
+EXECUTABLE = (
+    Ids.ConditionType_ConditionRefresh,
+    Ids.ConditionType_ConditionRefresh2,
+    Ids.AcknowledgeableConditionType_Acknowledge,
+)
+OPERATION_LIMITS = {
+    "MaxNodesPerRead": limits.MAX_NODES_PER_READ,
+    "MaxNodesPerWrite": limits.MAX_NODES_PER_WRITE,
+    "MaxNodesPerBrowse": limits.MAX_NODES_PER_BROWSE,
+    "MaxNodesPerMethodCall": limits.MAX_METHODS_PER_CALL,
+    "MaxNodesPerHistoryReadData": limits.MAX_NODES_PER_HISTORY_READ,
+    "MaxNodesPerRegisterNodes": limits.MAX_NODES_PER_READ,
+    "MaxNodesPerTranslateBrowsePathsToNodeIds": limits.MAX_NODES_PER_BROWSE,
+    "MaxMonitoredItemsPerCall": limits.MAX_NODES_PER_READ,
+}
+BUILD = ua.BuildInfo(
+    ProductUri=PRODUCT_URI,
+    ManufacturerName="",
+    ProductName=PRODUCT_NAME,
+    SoftwareVersion=metadata.version("serial-protocol-gateway"),
+    BuildNumber="",
+    BuildDate=ua.get_win_epoch(),
+)
+
+
+def describe_server(
+    space: AddressSpace, section: OpcUaSection, application_uri: str, started: datetime
+) -> None:
+    values: dict[int, ua.Variant | Computed] = {
+        getattr(Ids, f"Server_{path}"): value
+        for path, value in _values(section, application_uri, started)
+    }
+    values |= dict.fromkeys(DIAGNOSTICS, lambda _: Sample.bad(ua.StatusCodes.BadOutOfService))
+    for number, value in values.items():
+        space.edit(ua.NodeId(number)).value = value
+    for number in EXECUTABLE:
+        space.edit(ua.NodeId(number)).attributes["Executable"] = True
+    _prune(space, space.edit(ua.NodeId(Ids.ObjectsFolder)), {*values, *EMPTY_FOLDERS, *KEPT_WHOLE})
+
+
+def _prune(space: AddressSpace, node: Node, wanted: set[int]) -> bool:
+    """Cut the branches that lead to nothing wanted. Returns whether the node stays."""
+    if node.id.Identifier in KEPT_WHOLE:
+        return True
+    downwards = (Ids.Organizes, Ids.HasComponent, Ids.HasProperty, Ids.HasAddIn)
+    children = [ref for ref in node.references if ref.forward and ref.kind in downwards]
+    cut = [ref for ref in children if not _stays(space, ref.target, wanted)]
+    if stays := len(cut) < len(children) or node.id.Identifier in wanted:
+        space.edit(node.id).references = [ref for ref in node.references if ref not in cut]
+    return stays
+
+
+def _stays(space: AddressSpace, node_id: ua.NodeId, wanted: set[int]) -> bool:
+    node = space.find(node_id)
+    return node is not None and _prune(space, node, wanted)
+
+
+def _values(
+    section: OpcUaSection, uri: str, started: datetime
+) -> Iterator[tuple[str, ua.Variant | Computed]]:
+    def status(_: Runtime) -> Sample:
+        running, now = ua.ServerState.Running, datetime.now(UTC)
+        whole = ua.ServerStatusDataType(started, now, running, BUILD, 0, ua.LocalizedText())
+        return Sample(whole, Type.ExtensionObject, source_time=time.time())
+
+    def clock(_: Runtime) -> Sample:
+        return Sample(datetime.now(UTC), Type.DateTime, source_time=time.time())
+
+    yield from {
+        "ServerArray": Variant([uri]),
+        "NamespaceArray": Variant(["http://opcfoundation.org/UA/", uri, NAMESPACE_URI]),
+        "ServiceLevel": Variant(255, Type.Byte),
+        "Auditing": Variant(True),
+        "ServerDiagnostics_EnabledFlag": Variant(False),
+        "ServerRedundancy_RedundancySupport": Variant(ua.RedundancySupport.None_),
+        "ServerStatus_StartTime": Variant(started),
+        "ServerStatus_State": Variant(ua.ServerState.Running),
+        "ServerStatus_SecondsTillShutdown": Variant(0, Type.UInt32),
+        "ServerStatus_ShutdownReason": Variant(ua.LocalizedText()),
+        "ServerStatus_BuildInfo": Variant(BUILD, Type.ExtensionObject),
+    }.items()
+    yield "ServerStatus", status
+    yield "ServerStatus_CurrentTime", clock
+    for name in BUILD.__dataclass_fields__:
+        yield f"ServerStatus_BuildInfo_{name}", Variant(getattr(BUILD, name))
+    for name, value in _capabilities(section).items():
+        yield f"ServerCapabilities_{name}", value
+
+
+def _capabilities(section: OpcUaSection) -> Mapping[str, ua.Variant]:
+    counts: dict[str, Any] = {
+        "MaxSessions": section.max_sessions,
+        "MaxSubscriptions": section.max_subscriptions,
+        "MaxMonitoredItems": section.max_monitored_items,
+        "MaxMonitoredItemsQueueSize": limits.MAX_QUEUE_SIZE,
+        "MaxSelectClauseParameters": limits.MAX_SELECT_CLAUSES,
+        "MaxWhereClauseParameters": limits.MAX_FILTER_OPERANDS,
+        "MaxByteStringLength": limits.MAX_REQUEST_SIZE,
+        "MaxStringLength": limits.MAX_REQUEST_SIZE,
+        **{f"OperationLimits_{name}": limit for name, limit in OPERATION_LIMITS.items()},
+    }
+    return {
+        **{name: Variant(min(count, 2**32 - 1), Type.UInt32) for name, count in counts.items()},
+        # Zero is no limit: a continuation point holds its own state.
+        "MaxBrowseContinuationPoints": Variant(0, Type.UInt16),
+        "MaxQueryContinuationPoints": Variant(0, Type.UInt16),
+        "MaxHistoryContinuationPoints": Variant(0, Type.UInt16),
+        "MinSupportedSampleRate": Variant(0.0),
+        "LocaleIdArray": Variant(["en"]),
+        "ServerProfileArray": Variant([], Type.String),
+        "SoftwareCertificates": Variant([], Type.ExtensionObject),
+    }

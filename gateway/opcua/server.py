@@ -1,0 +1,188 @@
+"""The server: its parts put together, its connections, and its chores."""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from functools import partial
+from time import monotonic
+from typing import Any
+
+from gateway.core.audit import AuditEntry
+from gateway.core.history import History, Retention
+from gateway.core.runtime import Runtime
+from gateway.opcua import limits
+from gateway.opcua.certificates import Identity, Pki
+from gateway.opcua.events.audit import audit_event
+from gateway.opcua.events.conditions import Conditions
+from gateway.opcua.events.event import Notifiers
+from gateway.opcua.model.live import Model
+from gateway.opcua.services.archives import Archives
+from gateway.opcua.services.discovery import Discovery
+from gateway.opcua.services.dispatch import Dispatcher, Service
+from gateway.opcua.services.history import HistoryReading
+from gateway.opcua.services.methods import Methods
+from gateway.opcua.services.sessions import Session, Sessions
+from gateway.opcua.services.view import View
+from gateway.opcua.services.writing import Writing
+from gateway.opcua.stack.channel import Channel, Request
+from gateway.opcua.stack.standard import standard_nodes
+from gateway.opcua.subscriptions.feed import Feed
+from gateway.opcua.subscriptions.monitoring import Monitoring
+from gateway.opcua.subscriptions.service import Subscriptions
+
+log = logging.getLogger(__name__)
+
+CHORE_PERIOD = 2.0
+LAST_ANSWERS = 0.5
+
+
+@contextlib.asynccontextmanager
+async def serve(runtime: Runtime) -> AsyncIterator["Server"]:
+    assert runtime.site.opcua
+    pki = Pki(runtime.site.state)
+    identity = await asyncio.to_thread(pki.identity, runtime.site.opcua)
+    await asyncio.to_thread(standard_nodes)
+    async with Server(runtime, pki, identity).running() as server:
+        yield server
+
+
+class Server:
+    def __init__(self, runtime: Runtime, pki: Pki, identity: Identity) -> None:
+        self._runtime, self._pki, self._identity = runtime, pki, identity
+        self._history = History(runtime, self._retention)
+        self._archives = Archives()
+        self._notifiers = Notifiers()
+        self._conditions = Conditions(runtime, self._notifiers)
+        self._model = model = Model(runtime, self._conditions, identity.uri)
+        self._discovery = Discovery(model, pki, identity)
+        self._sessions = Sessions(model, self._discovery, pki, identity)
+        self._feed = Feed(model)
+        self._monitoring = Monitoring(model, self._feed, self._notifiers)
+        self._subscriptions = Subscriptions(model, self._feed, self._monitoring)
+        self._sessions.closed.listen(lambda closed: self._subscriptions.session_closed(*closed))
+        self._connections: dict[Channel, asyncio.Task[None]] = {}
+        self._wanted_at: dict[Channel, float] = {}
+        """When each connection was made, or last seen with a session."""
+        # What a Channel needs of its Host.
+        self.get_new_channel_id = itertools.count(1).__next__
+        self.policies, self.admit = self._discovery.policies, self._discovery.admit
+        self.has_session = self._sessions.active_on
+        self.handle = Dispatcher(self._services(), self._sessions).handle
+
+    def _services(self) -> Iterator[Service]:
+        view, sessions, subscriptions = View(self._model), self._sessions, self._subscriptions
+        methods = Methods(self._model, self._conditions, subscriptions)
+        history = HistoryReading(self._model, self._history, self._archives)
+        answer: Callable[..., Awaitable[bytes]]
+        for name, answer in {
+            "GetEndpoints": self._discovery.get_endpoints,
+            "FindServers": self._discovery.find_servers,
+            "CreateSession": sessions.create,
+            "ActivateSession": sessions.activate,
+            "CloseSession": sessions.close,
+        }.items():
+            yield Service(name, answer, most=100, needs_session=False)
+        yield Service("Read", view.read)
+        yield Service("Browse", view.browse, limits.MAX_NODES_PER_BROWSE)
+        yield Service("BrowseNext", view.browse_next, limits.MAX_NODES_PER_BROWSE)
+        yield Service("TranslateBrowsePathsToNodeIds", view.translate, limits.MAX_NODES_PER_BROWSE)
+        yield Service("RegisterNodes", view.register)
+        yield Service("UnregisterNodes", view.unregister)
+        yield Service("Write", Writing(self._model).write, limits.MAX_NODES_PER_WRITE, slow=True)
+        yield Service("Call", methods.call, limits.MAX_METHODS_PER_CALL, slow=True)
+        yield Service("HistoryRead", history.read, limits.MAX_NODES_PER_HISTORY_READ, slow=True)
+        yield Service("CreateSubscription", subscriptions.create)
+        yield Service("SetPublishingMode", subscriptions.set_mode)
+        yield Service("DeleteSubscriptions", subscriptions.delete)
+        yield Service("TransferSubscriptions", subscriptions.transfer)
+        yield Service("Publish", subscriptions.publish)
+        for name, answer in {
+            "ModifySubscription": subscriptions.modify,
+            "Republish": subscriptions.republish,
+            "CreateMonitoredItems": self._monitoring.create,
+            "ModifyMonitoredItems": self._monitoring.modify,
+            "SetMonitoringMode": self._monitoring.set_mode,
+            "DeleteMonitoredItems": self._monitoring.delete,
+        }.items():
+            yield Service(name, partial(self._on_own_subscription, answer))
+
+    def _on_own_subscription(
+        self, answer: Callable[..., Awaitable[bytes]], _: Request, session: Session, wish: Any
+    ) -> Awaitable[bytes]:
+        return answer(self._subscriptions.owned(session, wish.SubscriptionId), wish)
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator["Server"]:
+        runtime, listen = self._runtime, self._model.section.listen
+        self._pki.check_identity(self._identity, self._model.section)
+        async with contextlib.AsyncExitStack() as stack:
+            stack.callback(runtime.changed.listen(self._feed.changed))
+            stack.callback(runtime.reloaded.listen(lambda _: self._follow_reload()))
+            stack.callback(runtime.alarms.changed.listen(self._conditions.changed))
+            stack.callback(runtime.audit.recorded.listen(self._audited))
+            await stack.enter_async_context(self._history)
+            for part in (self._archives, self._feed, self._subscriptions):
+                stack.callback(part.close)
+            stack.push_async_callback(self._close_connections)
+            stack.callback((await asyncio.start_server(self._connected, *listen)).close)
+            stack.callback(asyncio.create_task(self._do_chores()).cancel)
+            runtime.client_lists.append(self._sessions.clients)
+            stack.callback(runtime.client_lists.remove, self._sessions.clients)
+            log.info("OPC UA on opc.tcp://%s", listen)
+            yield self
+
+    def _connected(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._connections) >= self._model.section.max_sessions + limits.SPARE_CONNECTIONS:
+            idle = (channel for channel in self._connections if not self.has_session(channel))
+            if (oldest := next(idle, None)) is None:
+                writer.close()
+                return
+            self._drop(oldest)
+        channel = Channel(self, reader, writer)
+        self._wanted_at[channel] = monotonic()
+        self._connections[channel] = asyncio.create_task(channel.run())
+        self._connections[channel].add_done_callback(lambda _: self._drop(channel))
+
+    def _drop(self, channel: Channel) -> None:
+        if task := self._connections.pop(channel, None):
+            del self._wanted_at[channel]
+            task.cancel()
+            channel.hang_up()
+
+    async def _close_connections(self) -> None:
+        if answers := [task for channel in self._connections for task in channel.tasks]:
+            await asyncio.wait(answers, timeout=LAST_ANSWERS)
+        tasks = list(self._connections.values())
+        for channel in list(self._connections):
+            self._drop(channel)
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _do_chores(self) -> None:
+        while True:
+            await asyncio.sleep(CHORE_PERIOD)
+            self._sessions.end_abandoned()
+            self._archives.forget_old()
+            for channel, wanted_at in list(self._wanted_at.items()):
+                if self.has_session(channel):
+                    self._wanted_at[channel] = monotonic()
+                elif monotonic() - wanted_at > limits.SECONDS_TO_LOG_IN:
+                    self._drop(channel)
+            try:
+                await self._sessions.follow_users_and_trust()
+            except Exception:  # files that people edit must not end the other chores
+                log.exception("opcua: users and certificates cannot be checked")
+
+    def _follow_reload(self) -> None:
+        self._model.rebuild()
+        self._sessions.follow_site()
+        self._feed.follow_reload()
+        self._pki.check_identity(self._identity, self._model.section)
+
+    def _audited(self, entry: AuditEntry) -> None:
+        make = partial(audit_event, self._runtime, self._identity.uri, entry)
+        self._notifiers.emit(entry.device, make)
+
+    def _retention(self) -> Retention:
+        return Retention(self._model.section.history_age, self._model.section.history_size)

@@ -1,0 +1,77 @@
+"""The standard namespace, taken from asyncua's generated code without its node management.
+
+That is several times faster and smaller, and the nodes can be shared, since nothing changes them.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+
+from asyncua import ua
+from asyncua.server.standard_address_space.standard_address_space_services import (
+    create_standard_address_space_Services,
+)
+
+from gateway.opcua.model.nodes import ATTRIBUTE_TYPES, Node, Reference
+
+Ids = ua.ObjectIds
+
+
+@functools.cache
+def standard_nodes() -> Mapping[ua.NodeId, Node]:
+    """Blocks for a second or so, the first time."""
+    collector = _Collector()
+    create_standard_address_space_Services(collector)
+    by_number = collector.nodes
+    for source, kind, target in collector.references:
+        if source in by_number and target in by_number:
+            by_number[source].references.append(Reference(kind, True, by_number[target].id))
+            if kind == Ids.HasTypeDefinition:
+                by_number[source].type_definition = by_number[target].id
+            elif kind != Ids.HasModellingRule:
+                by_number[target].references.append(Reference(kind, False, by_number[source].id))
+    return {node.id: node for node in by_number.values()}
+
+
+@functools.lru_cache(1024)  # clients choose the argument
+def with_subtypes(type_id: int) -> frozenset[int]:
+    node = standard_nodes().get(ua.NodeId(type_id))
+    subtypes = (
+        with_subtypes(reference.target.Identifier)
+        for reference in (node.references if node else ())
+        if reference.forward and reference.kind == Ids.HasSubtype
+    )
+    return frozenset({type_id}).union(*subtypes)
+
+
+class _Collector:
+    def __init__(self) -> None:
+        self.nodes: dict[int, Node] = {}
+        self.references: dict[tuple[int, int, int], None] = {}
+
+    def add_nodes(self, items: list[ua.AddNodesItem]) -> None:
+        for item in items:
+            given, number = item.NodeAttributes, item.RequestedNewNodeId.Identifier
+            names = {field.name for field in dataclasses.fields(given)} & ATTRIBUTE_TYPES.keys()
+            node = self.nodes[number] = Node(
+                item.RequestedNewNodeId,
+                item.NodeClass,
+                item.BrowseName,
+                given.Description.Text or "",
+                attributes={name: getattr(given, name) for name in names},
+            )
+            value = getattr(given, "Value", None)
+            node.value = ua.Variant(value) if isinstance(value, list) else value
+            if node.node_class == ua.NodeClass.Variable:
+                node.attributes["AccessLevel"] = ua.AccessLevel.CurrentRead.mask
+            self._link(item.ParentNodeId, item.ReferenceTypeId.Identifier, node.id)
+            self._link(node.id, Ids.HasTypeDefinition, item.TypeDefinition)
+
+    def add_references(self, items: list[ua.AddReferencesItem]) -> None:
+        for item in items:
+            ends = item.SourceNodeId, item.TargetNodeId
+            source, target = ends if item.IsForward else reversed(ends)
+            self._link(source, item.ReferenceTypeId.Identifier, target)
+
+    def _link(self, source: ua.NodeId, kind: int, target: ua.NodeId) -> None:
+        self.references[source.Identifier, kind, target.Identifier] = None

@@ -1,0 +1,1 @@
+"""Subscriptions: the store's changes and the events, on their way to clients."""

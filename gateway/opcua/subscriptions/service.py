@@ -1,0 +1,148 @@
+"""The subscription services. A session sees only its own subscriptions."""
+
+import secrets
+import struct
+
+from asyncua import ua
+
+from gateway.opcua.model.live import Model
+from gateway.opcua.services.operations import GOOD, results
+from gateway.opcua.services.sessions import Session
+from gateway.opcua.stack.channel import Request
+from gateway.opcua.stack.codec import EMPTY_ARRAY, Refusal, uint32, uint32_array
+from gateway.opcua.subscriptions.feed import Feed
+from gateway.opcua.subscriptions.monitoring import Monitoring
+from gateway.opcua.subscriptions.subscription import Publisher, Subscription
+
+Status = ua.StatusCodes
+
+
+class Subscriptions:
+    def __init__(self, model: Model, feed: Feed, monitoring: Monitoring) -> None:
+        self._model = model
+        self._feed = feed
+        self._monitoring = monitoring
+        self._publishers: dict[Session, Publisher] = {}
+        self._all: dict[int, Subscription] = {}
+        # A client that reconnects after a restart must not take another's id for its own.
+        self._last_id = secrets.randbits(30)
+
+    def owned(self, session: Session, number: int) -> Subscription:
+        subscription = self._all.get(number)
+        if subscription is None or subscription.publisher.session is not session:
+            raise Refusal(Status.BadSubscriptionIdInvalid)
+        subscription.unserved_cycles = 0
+        return subscription
+
+    async def create(
+        self, _: Request, session: Session, wish: ua.CreateSubscriptionParameters
+    ) -> bytes:
+        self._make_room()
+        self._last_id = self._last_id % (2**32 - 1) + 1
+        publisher = self._publisher(session)
+        subscription = Subscription(self._last_id, publisher, self._feed.fetch, self._expire)
+        self._all[subscription.id] = publisher.subscriptions[subscription.id] = subscription
+        subscription.enabled = wish.PublishingEnabled
+        subscription.configure(wish)
+        return uint32(subscription.id) + _revised(subscription)
+
+    async def modify(self, owner: Subscription, wish: ua.ModifySubscriptionParameters) -> bytes:
+        owner.configure(wish)
+        return _revised(owner)
+
+    async def set_mode(
+        self, _: Request, session: Session, wish: ua.SetPublishingModeParameters
+    ) -> bytes:
+        def switch(number: int) -> None:
+            self.owned(session, number).enabled = wish.PublishingEnabled
+
+        return await results(wish.SubscriptionIds, switch)
+
+    async def delete(
+        self, _: Request, session: Session, wish: ua.DeleteSubscriptionsParameters
+    ) -> bytes:
+        return await results(wish.SubscriptionIds, lambda n: self._end(self.owned(session, n)))
+
+    async def publish(self, request: Request, session: Session, wish: ua.PublishParameters) -> None:
+        """The answer comes when there is something to say."""
+        publisher, outcomes = self._publisher(session), []
+        for receipt in wish.SubscriptionAcknowledgements:
+            subscription = publisher.subscriptions.get(receipt.SubscriptionId)
+            if subscription is None:
+                outcomes.append(Status.BadSubscriptionIdInvalid)
+            else:
+                known = subscription.unacknowledged.pop(receipt.SequenceNumber, None)
+                outcomes.append(Status.Good if known else Status.BadSequenceNumberUnknown)
+        publisher.add_request(request, outcomes)
+
+    async def republish(self, owner: Subscription, wish: ua.RepublishParameters) -> bytes:
+        if wish.RetransmitSequenceNumber not in owner.unacknowledged:
+            raise Refusal(Status.BadMessageNotAvailable)
+        return owner.unacknowledged[wish.RetransmitSequenceNumber]
+
+    async def transfer(
+        self, _: Request, session: Session, wish: ua.TransferSubscriptionsParameters
+    ) -> bytes:
+        def transfer(number: int) -> bytes:
+            subscription = self._all.get(number)
+            if subscription is None:
+                raise Refusal(Status.BadSubscriptionIdInvalid)
+            old, new = subscription.publisher, self._publisher(session)
+            if old is not new:
+                if not _same_client(old.session, session):
+                    raise Refusal(Status.BadUserAccessDenied)
+                old.remove(subscription, Status.GoodSubscriptionTransferred)
+                subscription.publisher, new.subscriptions[number] = new, subscription
+            subscription.unserved_cycles = 0
+            if wish.SendInitialValues:
+                self._monitoring.resend(subscription)
+            return GOOD + uint32_array(subscription.unacknowledged)
+
+        return await results(wish.SubscriptionIds, transfer, lambda bad: uint32(bad) + EMPTY_ARRAY)
+
+    def session_closed(self, session: Session, delete: bool) -> None:
+        """Subscriptions that are kept wait for a transfer until their lifetime is over."""
+        if publisher := self._publishers.pop(session, None):
+            publisher.refuse_requests(Status.BadSessionClosed)
+            for subscription in list(publisher.subscriptions.values()) if delete else ():
+                self._end(subscription)
+
+    def close(self) -> None:
+        for subscription in self._all.values():
+            subscription.stop()
+
+    def _publisher(self, session: Session) -> Publisher:
+        if session not in self._publishers:
+            self._publishers[session] = Publisher(session)
+        return self._publishers[session]
+
+    def _make_room(self) -> None:
+        orphans = [s for s in self._all.values() if s.publisher.session not in self._publishers]
+        while len(self._all) >= self._model.section.max_subscriptions:
+            if not orphans:
+                raise Refusal(Status.BadTooManySubscriptions)
+            self._end(orphans.pop(0))
+
+    def _expire(self, subscription: Subscription) -> None:
+        self._end(subscription, Status.BadTimeout)
+
+    def _end(self, subscription: Subscription, farewell: int | None = None) -> None:
+        del self._all[subscription.id]
+        subscription.stop()
+        subscription.publisher.remove(subscription, farewell)
+        for item in list(subscription.items.values()):
+            self._monitoring.remove(item)
+
+
+def _same_client(old: Session, new: Session) -> bool:
+    """Anonymous clients are told apart by their certificates, if they have any."""
+    if old.user or new.user:
+        return old.user == new.user
+    return (
+        new.channel.certificate is not None and old.channel.certificate == new.channel.certificate
+    )
+
+
+def _revised(subscription: Subscription) -> bytes:
+    interval = subscription.interval * 1000
+    return struct.pack("<dII", interval, subscription.lifetime, subscription.keep_alive)

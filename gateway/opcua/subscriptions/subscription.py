@@ -1,0 +1,222 @@
+"""A subscription's publishing cycle, and the Publish requests that carry its messages."""
+
+import asyncio
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from itertools import islice
+from time import monotonic
+
+from asyncua import ua
+
+from gateway.opcua import limits
+from gateway.opcua.pacing import paced
+from gateway.opcua.samples import encode_time
+from gateway.opcua.services.sessions import Session
+from gateway.opcua.stack.channel import Request
+from gateway.opcua.stack.codec import (
+    EMPTY_ARRAY,
+    array,
+    encode,
+    extension_object,
+    uint32,
+    uint32_array,
+)
+from gateway.opcua.subscriptions.items import DataItem, Item
+
+Ids = ua.ObjectIds
+Status = ua.StatusCodes
+
+# A message takes about a millisecond to make; the rest follows at once in the next.
+VALUES_PER_MESSAGE = 1000
+EVENTS_PER_MESSAGE = 50
+LAST_SEQUENCE_NUMBER = 2**32 - 1
+
+
+class Subscription:
+    def __init__(
+        self,
+        number: int,
+        publisher: "Publisher",
+        fetch: Callable[[DataItem], None],
+        expire: Callable[["Subscription"], None],
+    ) -> None:
+        self.id = number
+        self.publisher = publisher
+        self.enabled = True
+        self.items: dict[int, Item] = {}
+        self.changed: dict[Item, None] = {}
+        self.with_events: dict[Item, None] = {}
+        """These two hold the items that have something to report, in order."""
+        self.holding: set[DataItem] = set()
+        self.fetched: dict[DataItem, None] = {}
+        """The items whose changes nobody announces."""
+        self.unacknowledged: dict[int, bytes] = {}
+        self.unserved_cycles = 0
+        self.interval, self.keep_alive, self.lifetime = 1.0, 1, 3
+        self.priority = 0
+        self._most = 0
+        self._sequence = 1
+        self._quiet_cycles = math.inf  # the first cycle always ends in a message
+        self._fetch = fetch
+        self._expire = expire
+        self._cycles: asyncio.Task[None] | None = None
+
+    def configure(
+        self, wish: ua.CreateSubscriptionParameters | ua.ModifySubscriptionParameters
+    ) -> None:
+        self.interval = limits.clamp(
+            wish.RequestedPublishingInterval / 1000, limits.PUBLISHING_INTERVAL
+        )
+        # A client that only publishes must be heard from before its session times out.
+        longest = min(limits.MAX_KEEP_ALIVE, self.publisher.session.timeout * 0.75)
+        self.keep_alive = max(min(wish.RequestedMaxKeepAliveCount, int(longest / self.interval)), 1)
+        lifetime = min(wish.RequestedLifetimeCount, int(limits.MAX_LIFETIME / self.interval))
+        shortest = math.ceil(limits.MIN_LIFETIME / self.interval)
+        self.lifetime = max(lifetime, 3 * self.keep_alive, shortest)
+        self.priority, self._most = wish.Priority, wish.MaxNotificationsPerPublish
+        self.stop()
+        self._cycles = asyncio.create_task(self._run())
+
+    def stop(self) -> None:
+        if self._cycles:
+            self._cycles.cancel()
+
+    @property
+    def has_news(self) -> bool:
+        return self.enabled and bool(self.changed or self.with_events)
+
+    def next_message(self) -> bytes:
+        """Notifications if there are any, or else a keep-alive."""
+        self._quiet_cycles = 0
+        notifications = []
+        if self.enabled:
+            room = self._most or VALUES_PER_MESSAGE + EVENTS_PER_MESSAGE
+            if events := _drain(self.with_events, min(room, EVENTS_PER_MESSAGE)):
+                kind = Ids.EventNotificationList_Encoding_DefaultBinary
+                notifications.append(extension_object(kind, array(events)))
+            if values := _drain(self.changed, min(room - len(events), VALUES_PER_MESSAGE)):
+                kind = Ids.DataChangeNotification_Encoding_DefaultBinary
+                notifications.append(extension_object(kind, array(values) + EMPTY_ARRAY))
+        message = self._message(notifications)
+        if notifications:
+            self.unacknowledged[self._sequence] = message
+            self._sequence = self._sequence % LAST_SEQUENCE_NUMBER + 1
+            if len(self.unacknowledged) > limits.MAX_UNACKNOWLEDGED_MESSAGES:
+                del self.unacknowledged[next(iter(self.unacknowledged))]
+        return message
+
+    def farewell(self, status: int) -> bytes:
+        """The message that tells a session that this subscription is no longer its own."""
+        change = encode(ua.StatusChangeNotification(ua.StatusCode(status)))
+        kind = Ids.StatusChangeNotification_Encoding_DefaultBinary
+        return self._message([extension_object(kind, change)])
+
+    def _message(self, notifications: list[bytes]) -> bytes:
+        return uint32(self._sequence) + encode_time(time.time()) + array(notifications)
+
+    async def _run(self) -> None:
+        due = monotonic()
+        while self.unserved_cycles < self.lifetime:
+            due = max(due + self.interval, monotonic())
+            await asyncio.sleep(due - monotonic())
+            now = monotonic()
+            async for item in paced([*self.holding, *self.fetched]):
+                if item.release(now):
+                    self.holding.discard(item)
+                if item in self.fetched and now >= item.due:
+                    item.due = now + item.interval - self.interval / 2
+                    self._fetch(item)
+            self._quiet_cycles += 1
+            self.unserved_cycles = 0 if self.publisher.can_send() else self.unserved_cycles + 1
+            if self.has_news or self._quiet_cycles >= self.keep_alive:
+                self.publisher.wants_to_send(self)
+        self._expire(self)
+
+
+def _drain(items: dict[Item, None], room: int) -> list[bytes]:
+    notifications: list[bytes] = []
+    for item in list(islice(items, room)):
+        del items[item]
+        while item.queue:
+            if len(notifications) == room:
+                items[item] = None  # at the back, so that a busy item starves no other
+                return notifications
+            notifications.append(item.next_notification())
+    return notifications
+
+
+class Publisher:
+    """Matches one session's Publish requests with its subscriptions' messages."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.subscriptions: dict[int, Subscription] = {}
+        self._requests: deque[tuple[Request, list[int]]] = deque()
+        """With the results of their acknowledgements."""
+        self._waiting: dict[Subscription, None] = {}
+        self._farewells: deque[tuple[int, bytes]] = deque(maxlen=100)
+        self._sending = False
+
+    def add_request(self, request: Request, results: list[int]) -> None:
+        for subscription in self.subscriptions.values():
+            subscription.unserved_cycles = 0
+        self._requests.append((request, results))
+        if len(self._requests) > len(self.subscriptions) + limits.MAX_PUBLISH_REQUESTS:
+            self._requests.popleft()[0].refuse(Status.BadTooManyPublishRequests)
+        self._send_soon()
+
+    def can_send(self) -> bool:
+        while self._requests:
+            request = self._requests[0][0]
+            if request.channel is not self.session.channel or not request.channel.connected:
+                self._requests.popleft()[0].refuse(Status.BadSecureChannelClosed)
+            elif request.patience < 0:
+                self._requests.popleft()[0].refuse(Status.BadTimeout)
+            else:
+                return True
+        return False
+
+    def wants_to_send(self, subscription: Subscription) -> None:
+        self._waiting[subscription] = None
+        self._send_soon()
+
+    def remove(self, subscription: Subscription, farewell: int | None = None) -> None:
+        del self.subscriptions[subscription.id]
+        self._waiting.pop(subscription, None)
+        if farewell is not None:
+            self._farewells.append((subscription.id, subscription.farewell(farewell)))
+        self._send_soon()
+
+    def refuse_requests(self, status: int) -> None:
+        while self._requests:
+            self._requests.popleft()[0].refuse(status)
+
+    def _send_soon(self) -> None:
+        if not self._sending:
+            self._sending = True
+            asyncio.get_running_loop().call_soon(self._send)
+
+    def _send(self) -> None:
+        """One message for each turn of the event loop."""
+        self._sending = False
+        if not (self._farewells or self.subscriptions):
+            self.refuse_requests(Status.BadNoSubscription)
+        if not ((self._farewells or self._waiting) and self.can_send()):
+            return
+        if self._farewells:
+            number, message = self._farewells.popleft()
+            available, more = [], False
+        else:
+            subscription = max(self._waiting, key=lambda each: each.priority)
+            del self._waiting[subscription]
+            number, message = subscription.id, subscription.next_message()
+            available, more = list(subscription.unacknowledged), subscription.has_news
+            if more:
+                self._waiting[subscription] = None
+        request, results = self._requests.popleft()
+        head = uint32(number) + uint32_array(available) + bytes([more])
+        body = head + message + uint32_array(results) + EMPTY_ARRAY
+        request.reply(Ids.PublishResponse_Encoding_DefaultBinary, body)
+        self._send_soon()
