@@ -96,7 +96,14 @@ prepare_host() {
 # These files become the owner's, so they are never overwritten.
 seed() {
     local mode=$1 name=$2 folder=$prefix$3
-    [ -e "$folder/$name" ] || install -D -m "$mode" "$kit/host/$name" "$folder/$name"
+    [ ! -e "$folder/$name" ] || return 0
+    install -D -m "$mode" /dev/null "$folder/$name.new"
+    relocated "$kit/host/$name" >"$folder/$name.new"
+    replace "$folder/$name"
+}
+
+relocated() {
+    sed -E "s#([= -])(/(opt|etc|var/lib)/gateway)#\1$prefix\2#g" "$1"
 }
 
 # Each change is a rename of something already on the disk: the power may go at any moment.
@@ -111,8 +118,7 @@ link() {
 
 switch_to() {
     mkdir -p "$(dirname "$unit")" &&
-        sed -E "s#([= -])(/(opt|etc|var/lib)/gateway)#\1$prefix\2#g" "$1/gateway.service" >"$unit.new" &&
-        replace "$unit" &&
+        relocated "$1/gateway.service" >"$unit.new" && replace "$unit" &&
         install "$1/gateway-admin" "$admin.new" && replace "$admin" &&
         link "$home/current/bin/gateway" "$prefix/usr/local/bin/gateway" &&
         link "$1" "$home/current" &&
@@ -181,7 +187,7 @@ main() {
     fi
     activate "$release"
     echo "The current release is $release."
-    echo "Edit $site, then: sudo systemctl reload gateway"
+    echo "Its site file is $site."
 }
 
 main "$@"

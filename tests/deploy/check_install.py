@@ -90,6 +90,7 @@ class Host:
                 yield self
             finally:
                 self.systemctl("stop")
+                print(*map(Path.read_text, self.prefix.glob("journal")))
 
 
 def kit():
@@ -125,6 +126,7 @@ def test_a_first_install_needs_no_network(tmp_path):
     succeed(*no_network, kit() / "install.sh", "--prefix", tmp_path)
     assert (tmp_path / "etc/gateway/secrets.env").stat().st_mode & 0o777 == 0o600
     assert (tmp_path / "etc/udev/rules.d/70-gateway-ports.rules").exists()
+    assert f"state: {tmp_path}/var/lib" in (tmp_path / "etc/gateway/site.yaml").read_text()
     unit = tmp_path / "etc/systemd/system/gateway.service"
     assert succeed("systemd-analyze", "verify", "--recursive-errors=no", unit) == ""
     try_demo([tmp_path / "usr/local/bin/gateway"], tmp_path)
