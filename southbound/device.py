@@ -192,7 +192,7 @@ class Device:
                 raise LineDown(wire.lost if wire else lane.down)
             retries = 0 if priority is Priority.POLL else lane.settings.retries
             link = Link(lane, wire, self.driver, self.totals, self._zone, retries, False, deadline)
-            link.backlog = self._backlog
+            link.backlog, busy_before = self._backlog, self.totals.busy
             try:
                 if connect and self._connected_on is not wire:
                     await self.driver.connect(link)
@@ -205,6 +205,9 @@ class Device:
                 raise
             except Exception as bug:
                 raise self._report(bug) from bug
+            finally:
+                if priority is Priority.POLL:
+                    self.totals.busy_polling += self.totals.busy - busy_before
 
         return await self._lane.run(transaction, priority, deadline)
 

@@ -58,6 +58,8 @@ class Totals:
     """Failed exchanges, by the name of the error's class."""
     busy: float = 0.0
     """Seconds for which it held the line."""
+    busy_polling: float = 0.0
+    """The part of that which went to polls."""
     latency_sum: float = 0.0
     latency_counts: list[int] = field(default_factory=lambda: [0] * len(LATENCY_BUCKETS))
     """Replies by the first of LATENCY_BUCKETS that they came within."""

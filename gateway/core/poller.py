@@ -53,7 +53,7 @@ class Poller:
         self._wake.set()
 
     async def _poll(self, block: Block) -> None:
-        busy_before = self._device.totals.busy
+        busy_before = self._device.totals.busy_polling
         try:
             await self._device.read(block)
         except Busy:
@@ -76,7 +76,7 @@ class Poller:
     async def _try_probe(self) -> None:
         """A device that is known to be offline gets a single attempt."""
         self._doubted = False
-        busy_before = self._device.totals.busy
+        busy_before = self._device.totals.busy_polling
         retries = 0 if self._health.offline_because else None
         try:
             await self._device.read(self._probe, retries=retries)
@@ -98,7 +98,9 @@ class Poller:
         self._probe_due = monotonic() + rest_after(self._probe_failures, line_time)
 
     def _shared_time_since(self, busy_before: float) -> float:
-        return self._device.totals.busy - busy_before if self._device.has_neighbours else 0
+        """Without the writes that went ahead of the poll, which are no fault of its block."""
+        spent = self._device.totals.busy_polling - busy_before
+        return spent if self._device.has_neighbours else 0
 
     def _take_reading(self, block: Block, values: Record) -> None:
         self._store.take_reading(block, values)

@@ -1,3 +1,4 @@
+import asyncio
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -6,8 +7,10 @@ from gateway.core import store
 from gateway.core.callers import Caller, Role
 from gateway.core.clock_sync import correct_clock
 from gateway.core.store import Quality
+from gateway.core.writes import Item, write
 from gateway.status import Outcome
 from tests.support.rig import TOY, all_read, plant
+from tests.support.toy import frame
 from tests.support.waiting import until
 
 QUICK = TOY.replace("devices:", "timeout: 300ms\n    retries: 1\n    devices:")
@@ -68,6 +71,26 @@ async def test_one_failing_block_goes_stale_alone(tmp_path):
         unit.answer = answer
         await until(lambda: points["fan"].quality is Quality.GOOD)
         assert points["status.message"].value == ""
+
+
+async def test_a_failing_block_does_not_rest_for_the_time_that_writes_took(tmp_path):
+    site = TOY.replace("unit: 1, poll: 100ms", "poll: 1h, settings_poll: 1h, mapping: fan.csv")
+    site += "      toy2: {driver: toy, address: 2}"
+    mapping = "point,access,poll\nfan,,0\nlamp,rw,"
+    async with plant(tmp_path, site, fan_csv=mapping) as rig, rig.gateway() as runtime:
+        device, unit = runtime.devices["toy1"], rig.units["toy1"]
+        answer, fan = unit.answer, cells(runtime)["fan"]
+
+        async def long_write(*_):
+            await asyncio.sleep(0.1)  # the next poll queues behind it, and will be refused
+            unit.answer = lambda verb, name: frame(1, "no") if name == "fan" else answer(verb, name)
+            device.totals.busy += 3600
+
+        device.driver.write = long_write
+        await write(Caller("anna", Role.OPERATOR), [Item(device, "lamp", True)], 30)
+        await until(lambda: fan.quality is Quality.STALE)
+        unit.answer = answer
+        await until(lambda: fan.quality is Quality.GOOD, timeout=10)
 
 
 async def test_a_value_that_is_overdue_goes_stale_while_its_poll_still_waits(tmp_path, monkeypatch):
