@@ -7,7 +7,8 @@ from southbound import Block
 
 BACKOFF = (0.5, 1.0, 2.0, 5.0)
 # What fails rests this many times as long as it held the line, so it takes under a tenth of it.
-REST_FACTOR = 10
+# Ten would not do: the rest begins while the line is still kept quiet for the failure.
+REST_FACTOR = 11
 
 
 def rest_after(failures: int, line_time: float) -> float:

@@ -51,4 +51,4 @@ def test_missed_polls_are_not_caught_up():
 
 def test_what_fails_rests_longer_each_time_and_in_step_with_its_cost():
     assert [rest_after(failures, 0) for failures in (1, 2, 3, 4, 99)] == [0.5, 1, 2, 5, 5]
-    assert rest_after(1, line_time=2) == 20
+    assert 2 / rest_after(1, line_time=2) < 0.095
