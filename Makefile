@@ -16,6 +16,10 @@ test: $(INSTALLED) $(NODE_PEERS)
 	.ci/need mbpoll chromium
 	$(BIN)/pytest -q -n 4 --dist worksteal
 
+# A million exchanges under faults; fails unless memory, tasks and descriptors stay flat.
+soak: $(INSTALLED)
+	$(BIN)/python -m tests.faults soak
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -24,6 +28,15 @@ lint: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python docs/generate.py
+
+# make fuzz FUZZ_SECONDS=600 FUZZ_TARGETS='rtm03 site'
+FUZZ_SECONDS ?= 30
+fuzz: $(VENV)/.fuzz-installed
+	$(BIN)/python -m tests.fuzz --seconds $(FUZZ_SECONDS) $(FUZZ_TARGETS)
+
+$(VENV)/.fuzz-installed: $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[fuzz]'
+	touch $@
 
 # All that an offline install needs. For another kind of host, pass pip's options for it:
 # make wheels FOR='--platform manylinux2014_aarch64 --python-version 3.11'
