@@ -163,6 +163,7 @@ class _Builder:
         if event.tag and not str(event.tag).startswith("tag:yaml.org,2002:"):
             self._report(line, "tags are not supported", "put a value that starts with ! in quotes")
         if isinstance(event, events.ScalarEvent):
+            event.value = self._whole_characters(event.value, line)
             node = _Node(event.value if is_key else self._scalar(event, line), line)
         else:
             is_map = isinstance(event, events.MappingStartEvent)
@@ -203,6 +204,15 @@ class _Builder:
             else:
                 own[key.value] = node._replace(line=key.line)
         return merged | own
+
+    def _whole_characters(self, text: str, line: int) -> str:
+        """Escapes can give surrogates, which no message, path or protocol can carry."""
+        try:
+            return text.encode("utf-16", "surrogatepass").decode("utf-16")
+        except UnicodeError:
+            cause = "an escape from \\uD800 to \\uDFFF is only half of a character"
+            fix = "write the character itself, or put text with backslashes in single quotes"
+            raise refusal(self._name, line, cause, fix) from None
 
     def _scalar(self, event: Any, line: int) -> str | None:
         text: str = event.value

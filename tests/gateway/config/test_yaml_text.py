@@ -34,6 +34,10 @@ def test_variables_are_put_into_values_once():
     ]
 
 
+def test_a_pair_of_escapes_is_one_character_as_in_json():
+    assert read_yaml(rb'a: "\ud83d\udca7"', "y").value == {"a": "\U0001f4a7"}
+
+
 def bomb():
     levels = (f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 10)}]" for n in range(1, 12))
     return "\n".join(["a0: &a0 x", *levels])
@@ -52,6 +56,8 @@ REFUSED = {
     "[a]: 1": "y:1: a key must be a word",
     "<<: 5": "merges only keys",
     'a: "\\Uffffffff"': "not valid YAML",
+    'a: 1\ntimezone: "a/\\ud800"': "y:2: .*half of a character",
+    '"\\udc00": 1': "y:1: .*half of a character",
     "a: \x7f": "y:1: a character",
     bomb(): "y:6: more than 100,000 values",
     "[" * 100_000: "nested more than 32 deep",
