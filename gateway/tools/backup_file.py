@@ -90,6 +90,9 @@ def _check_heading(document: Document, target: Target) -> None:
     elif top.get("driver") != target.driver.name:
         cause = f"this is a backup for the driver {quoted(str(top.get('driver')))}"
         problem = document.problem(["driver"], cause, f"{target.name} has {target.driver.name}")
+    elif not isinstance(top.get("serial_number"), str | None):
+        cause = "serial_number needs one value"
+        problem = document.problem(["serial_number"], cause, "correct or delete the line")
     else:
         return
     raise ConfigError([problem])

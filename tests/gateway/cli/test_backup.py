@@ -97,6 +97,7 @@ async def test_restore_shows_asks_and_writes_linked_limits_together(tmp_path):
     [
         (BACKUP.replace("toy", "pwm"), "  fan: on\n", ":2: this is a backup for the driver 'pwm'"),
         (BACKUP.replace(": 1", ": 2"), "  fan: on\n", ":1: the backup is not in format version 1"),
+        (BACKUP.replace("T9", "[T9]"), "  fan: on\n", ":3: serial_number needs one value"),
         ("", "- fan\n", "this is not a backup"),
         (BACKUP, "  fan: on\n  limit.low: 91\n", ":6: limit.low: 91 is out of range"),
         (BACKUP, "  fan: on\n  limit.low: warm\n", ":6: limit.low: 'warm' is not a number"),
