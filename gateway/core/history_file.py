@@ -56,6 +56,8 @@ class HistoryFile:
                 raise sqlite3.DatabaseError(f"it is in format {version}, not {VERSION}")
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")
             db.execute("PRAGMA journal_mode = WAL")
+            # A power cut may cost the last values, never the file; flash is spared a sync a second.
+            db.execute("PRAGMA synchronous = NORMAL")
             db.execute("PRAGMA journal_size_limit = 4000000")
             if version == 0:
                 db.executescript(SCHEMA)

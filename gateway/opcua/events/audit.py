@@ -10,7 +10,7 @@ from gateway.core.audit import AuditEntry
 from gateway.core.runtime import Runtime
 from gateway.opcua.events.event import Event
 from gateway.opcua.model.devices import point_id
-from gateway.opcua.model.nodes import own_id, text
+from gateway.opcua.model.nodes import own_id, text, well_formed
 
 Ids = ua.ObjectIds
 Variant = ua.Variant
@@ -49,7 +49,7 @@ def _details(runtime: Runtime, entry: AuditEntry) -> tuple[int, dict[str, ua.Var
     if not device and entry.new is None:
         return Ids.AuditEventType, {}
     return Ids.AuditWriteUpdateEventType, {
-        **({"SourceNode": Variant(point_id(device, entry.what))} if device else {}),
+        **({"SourceNode": Variant(point_id(device, well_formed(entry.what)))} if device else {}),
         "AttributeId": Variant(int(ua.AttributeIds.Value), ua.VariantType.UInt32),
         "OldValue": _variant(entry.old),
         "NewValue": _variant(entry.new),
@@ -57,5 +57,7 @@ def _details(runtime: Runtime, entry: AuditEntry) -> tuple[int, dict[str, ua.Var
 
 
 def _variant(value: Any) -> ua.Variant:
+    if isinstance(value, str):
+        return Variant(well_formed(value))
     unfit = isinstance(value, dict) or (isinstance(value, int) and abs(value) >= 2**63)
     return Variant(json.dumps(value) if unfit else value)

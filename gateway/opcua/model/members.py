@@ -106,7 +106,9 @@ def _properties(point: Point, span: tuple[float, float] | None, node: Node) -> I
         labels = [ua.EnumValueType(n, ua.LocalizedText(label)) for n, label in point.labels.items()]
         yield property_of(node, Name("EnumValues"), Ids.EnumValueType, structure(labels))
         shown = partial(_label, node.subject) if isinstance(node.subject, nodes.PointOf) else None
-        yield property_of(node, Name("ValueAsText"), Ids.LocalizedText, shown)
+        label = property_of(node, Name("ValueAsText"), Ids.LocalizedText, shown)
+        label.attributes["AccessLevel"] = node.attributes["AccessLevel"] & nodes.READ
+        yield label
     elif point.type in (int, float):
         if span:
             yield property_of(node, Name("EURange"), Ids.Range, structure(ua.Range(*span)))

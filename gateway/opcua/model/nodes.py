@@ -165,8 +165,13 @@ def property_of(
     return node
 
 
+def well_formed(words: str) -> str:
+    """One client's broken Unicode must not break the messages of others."""
+    return words.encode(errors="replace").decode()
+
+
 def text(words: str) -> ua.Variant:
-    return ua.Variant(ua.LocalizedText(words), Type.LocalizedText)
+    return ua.Variant(ua.LocalizedText(well_formed(words)), Type.LocalizedText)
 
 
 def structure(value: object) -> ua.Variant:

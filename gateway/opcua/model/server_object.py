@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from importlib import metadata
-from typing import Any
 
 from asyncua import ua
 
@@ -21,13 +20,13 @@ Variant = ua.Variant
 
 PRODUCT_NAME = "Serial protocol gateway"
 PRODUCT_URI = "urn:serial-protocol-gateway"
-# Only these have a meaning here; the standard's optional features are left out of the tree.
+# The standard requires these. Its optional features that have no value here are left out.
 EMPTY_FOLDERS = (
     Ids.Server_VendorServerInfo,
+    Ids.Server_ServerCapabilities_ModellingRules,
     Ids.Server_ServerCapabilities_AggregateFunctions,
     Ids.Server_ServerDiagnostics_SessionsDiagnosticsSummary,
 )
-KEPT_WHOLE = (Ids.Server_ServerCapabilities_ModellingRules,)
 DIAGNOSTICS = (
     Ids.Server_ServerDiagnostics_ServerDiagnosticsSummary,
     Ids.Server_ServerDiagnostics_SubscriptionDiagnosticsArray,
@@ -69,13 +68,11 @@ def describe_server(
         space.edit(ua.NodeId(number)).value = value
     for number in EXECUTABLE:
         space.edit(ua.NodeId(number)).attributes["Executable"] = True
-    _prune(space, space.edit(ua.NodeId(Ids.ObjectsFolder)), {*values, *EMPTY_FOLDERS, *KEPT_WHOLE})
+    _prune(space, space.edit(ua.NodeId(Ids.ObjectsFolder)), {*values, *EMPTY_FOLDERS})
 
 
 def _prune(space: AddressSpace, node: Node, wanted: set[int]) -> bool:
     """Cut the branches that lead to nothing wanted. Returns whether the node stays."""
-    if node.id.Identifier in KEPT_WHOLE:
-        return True
     downwards = (Ids.Organizes, Ids.HasComponent, Ids.HasProperty, Ids.HasAddIn)
     children = [ref for ref in node.references if ref.forward and ref.kind in downwards]
     cut = [ref for ref in children if not _stays(space, ref.target, wanted)]
@@ -122,7 +119,7 @@ def _values(
 
 
 def _capabilities(section: OpcUaSection) -> Mapping[str, ua.Variant]:
-    counts: dict[str, Any] = {
+    counts = {
         "MaxSessions": section.max_sessions,
         "MaxSubscriptions": section.max_subscriptions,
         "MaxMonitoredItems": section.max_monitored_items,

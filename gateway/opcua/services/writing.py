@@ -1,5 +1,6 @@
 """Write: each request goes down the core's one write path, whole or not at all."""
 
+from enum import Enum
 from typing import Any
 
 from asyncua import ua
@@ -21,13 +22,20 @@ from southbound.points import shortest_float32
 Status = ua.StatusCodes
 
 
+class Boolean(Enum):
+    """Unlike Python's bool, it is no number, so no setpoint takes it for one."""
+
+    FALSE = False
+    TRUE = True
+
+
 def python_value(variant: ua.Variant, point: Point) -> Any:
     """What the client meant. The point judges whether it fits."""
     value = variant.Value
     if variant.VariantType == ua.VariantType.Float and not variant.is_array:
         return shortest_float32(value)
     if isinstance(value, bool) and point.type is not bool:
-        return str(value) if point.type is not str else None  # to Python alone, True is a number
+        return Boolean(value)
     return value
 
 
