@@ -1,0 +1,217 @@
+from types import SimpleNamespace
+
+import pytest
+from asyncua import ua
+
+from gateway.core.writes import Item
+from gateway.core.writes import write as core_write
+from gateway.opcua import limits
+from gateway.opcua.events.event import Event
+from gateway.opcua.events.filters import EventFilter
+from gateway.opcua.stack.codec import Refusal
+from tests.support.opcua import (
+    LOCAL,
+    MAPPED_TOY,
+    Watcher,
+    call,
+    event_filter,
+    open_site,
+    own,
+    read,
+    set_and_poll,
+    write,
+)
+from tests.support.waiting import until
+
+Ids, Op = ua.ObjectIds, ua.FilterOperator
+ACKNOWLEDGE = Ids.AcknowledgeableConditionType_Acknowledge
+CONDITION = ["", "EventId", "EventType", "SourceName", "Severity", "Message", "Retain"]
+CONDITION += ["ActiveState/Id", "AckedState/Id", "Comment", "HighLimit", "InputNode"]
+MAPPING = "point,access,alarm\ntemperature,r,>30\noverheat,r,\nlimit.low,rw,"
+
+
+def element(operator, *operands):
+    def operand(given):
+        return (
+            given if isinstance(given, ua.FilterOperand) else ua.LiteralOperand(ua.Variant(given))
+        )
+
+    return ua.ContentFilterElement(operator, [operand(given) for given in operands])
+
+
+def field(path):
+    return event_filter([path]).SelectClauses[0]
+
+
+def of_type(kind):
+    return [element(Op.OfType, ua.NodeId(kind))]
+
+
+def states(events):
+    return [(e["ActiveState/Id"], e["AckedState/Id"], e["Retain"]) for e in events]
+
+
+async def test_faults_limits_and_offline_reach_the_device_and_the_server(tmp_path):
+    async with open_site(tmp_path, MAPPED_TOY, toy_csv=MAPPING) as (rig, runtime, client):
+        watcher = await Watcher.on(client)
+        device, server = [await watcher.add_events(n, CONDITION) for n in ("toy1", Ids.Server)]
+        await set_and_poll(rig, runtime, "overheat", True)
+        await set_and_poll(rig, runtime, "temperature", 31)
+        rig.unplug("bus")
+        await watcher.until(lambda: len(server) == 3)
+        assert device == server
+        assert [(e[""].Identifier, e["EventType"].Identifier, e["Severity"]) for e in server] == [
+            ("toy1/Alarms/overheat", Ids.OffNormalAlarmType, 800),
+            ("toy1/Alarms/temperature.high", Ids.ExclusiveLimitAlarmType, 500),
+            ("toy1/Alarms/offline", Ids.OffNormalAlarmType, 800),
+        ]
+        assert states(server) == [(True, False, True)] * 3
+        assert (server[1]["HighLimit"], server[1]["InputNode"]) == (30, own("toy1.temperature"))
+        assert server[1]["Message"] == "Temperature: above 30 °C"
+        assert await read(client, "toy1/Alarms/offline/ActiveState/Id") == (True, "Good")
+        refused = await watcher.add_events("toy1.limit", CONDITION)
+        assert refused.result.StatusCode.name == "BadNotReadable"
+
+
+async def test_only_the_occurrence_that_was_seen_is_acknowledged(tmp_path):
+    async with open_site(tmp_path, MAPPED_TOY, toy_csv=MAPPING) as (rig, runtime, client):
+        watcher = await Watcher.on(client)
+        events = await watcher.add_events("toy1", CONDITION, of_type(Ids.ConditionType))
+        for value in (True, False, True, False):
+            await set_and_poll(rig, runtime, "overheat", value)
+        await watcher.until(lambda: len(events) == 4)
+
+        async def acknowledge(event):
+            comment = ua.LocalizedText("seen")
+            return (
+                await call(client, event[""].Identifier, ACKNOWLEDGE, event["EventId"], comment)
+            )[0]
+
+        assert await acknowledge(events[0]) == "BadEventIdUnknown"
+        assert await acknowledge(events[2]) == "Good"
+        assert await acknowledge(events[3]) == "BadConditionBranchAlreadyAcked"
+        await watcher.drain()
+        assert states(events[3:]) == [(False, False, True), (False, True, False)]
+        assert events[-1]["Comment"] == "seen"
+        assert len({event["EventId"] for event in events}) == 5
+
+
+async def test_a_refresh_repeats_what_is_retained_to_the_one_who_asks(tmp_path):
+    async with open_site(tmp_path, MAPPED_TOY, toy_csv=MAPPING) as (rig, runtime, client):
+        await set_and_poll(rig, runtime, "overheat", True)
+        watcher = await Watcher.on(client)
+        first, second = [
+            await watcher.add_events(node, CONDITION, of_type(Ids.ConditionType))
+            for node in ("toy1", Ids.Server)
+        ]
+        refresh = Ids.ConditionType, Ids.ConditionType_ConditionRefresh
+        assert await call(client, *refresh, watcher.id) == ("Good", [])
+        assert (await call(client, *refresh, watcher.id + 1))[0] == "BadSubscriptionIdInvalid"
+        only = Ids.ConditionType_ConditionRefresh2, watcher.id, second.result.MonitoredItemId
+        assert await call(client, Ids.ConditionType, *only) == ("Good", [])
+        await watcher.drain()
+        once = [Ids.RefreshStartEventType, Ids.OffNormalAlarmType, Ids.RefreshEndEventType]
+        assert [event["EventType"].Identifier for event in first] == once
+        assert [event["EventType"].Identifier for event in second] == once * 2
+
+
+async def test_every_write_is_an_audit_event_whoever_asks(tmp_path):
+    fields = ["SourceNode", "ClientUserId", "OldValue", "NewValue", "Status"]
+    async with open_site(tmp_path) as (_, runtime, client):
+        watcher = await Watcher.on(client)
+        events = await watcher.add_events(
+            Ids.Server, fields, of_type(Ids.AuditWriteUpdateEventType)
+        )
+        others = await watcher.add_events(Ids.Server, ["Message"])
+        await write(client, {"toy1.limit.low": 22.0})
+        await write(client, {"toy1.limit.low": ua.Variant(2**64 - 1, ua.VariantType.UInt64)})
+        await core_write(LOCAL, [Item(runtime.devices["toy1"], "fan", 1)])
+        await runtime.reload(LOCAL)
+        await watcher.drain()
+        assert [tuple(event.values()) for event in events] == [
+            (own("toy1.limit.low"), "opcua anonymous 127.0.0.1", 20.0, 22.0, True),
+            (own("toy1.limit.low"), "opcua anonymous 127.0.0.1", 22.0, str(2**64 - 1), False),
+            (own("toy1.fan"), "test", 0, 1, True),
+        ]
+        assert [e["Message"] for e in others[2:]] == [
+            "test: toy1.fan 0 -> 1: ok",
+            "test: reload: ok",
+        ]
+
+
+async def test_a_client_that_falls_behind_learns_that_events_were_lost(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "EVENT_QUEUE_SIZE", 2)
+    async with open_site(tmp_path) as (_, _, client):
+        watcher = await Watcher.on(client)
+        events = await watcher.add_events("toy1", ["EventType", "NewValue"])
+        for value in (21.0, 22.0, 23.0):
+            await write(client, {"toy1.limit.low": value})
+        await watcher.drain()
+        assert events[0]["EventType"] == ua.NodeId(Ids.EventQueueOverflowEventType)
+        assert [event["NewValue"] for event in events[1:]] == [22.0, 23.0]
+
+
+SEVERE = element(Op.GreaterThanOrEqual, field("Severity"), 500)
+UNKNOWN = element(Op.LessThan, field("Missing"), 1)
+NEXT, AFTER = ua.ElementOperand(1), ua.ElementOperand(2)
+
+
+@pytest.mark.parametrize(
+    ("where", "passes"),
+    [
+        ([], True),
+        ([SEVERE], True),
+        ([element(Op.Between, field("Severity"), 1, 499)], False),
+        ([element(Op.Like, field("Message"), "Too h_t%")], True),
+        ([element(Op.Like, field("Message"), "*")], False),
+        ([element(Op.InList, field("SourceName"), "a", "boiler")], True),
+        ([element(Op.IsNull, field("Missing"))], True),
+        ([element(Op.Not, NEXT), UNKNOWN], False),
+        ([element(Op.And, NEXT, AFTER), SEVERE, UNKNOWN], False),
+        ([element(Op.Or, NEXT, AFTER), SEVERE, UNKNOWN], True),
+        (of_type(Ids.AlarmConditionType), True),
+        (of_type(Ids.AuditEventType), False),
+    ],
+)
+def test_where_clauses(where, passes):
+    event = Event(Ids.OffNormalAlarmType, "boiler", "Too hot", 500)
+    assert EventFilter(event_filter(["Time"], where)).passes(event) is passes
+
+
+@pytest.mark.parametrize(
+    ("where", "status"),
+    [
+        ([element(Op.Not, ua.ElementOperand(0))], "BadFilterElementInvalid"),
+        ([element(Op.Not, NEXT)], "BadFilterElementInvalid"),
+        ([element(Op.Equals, 1)], "BadFilterOperandCountMismatch"),
+        ([element(Op.InView, 1)], "BadFilterOperatorUnsupported"),
+    ],
+)
+def test_a_filter_that_cannot_be_followed_is_refused(where, status):
+    with pytest.raises(Refusal) as refusal:
+        EventFilter(event_filter(["Time"], where))
+    assert ua.StatusCode(refusal.value.status).name == status
+
+
+async def test_broken_text_from_one_client_breaks_no_message(tmp_path):
+    async with open_site(tmp_path) as (_, runtime, client):
+        watcher = await Watcher.on(client)
+        events = await watcher.add_events("toy1", ["NewValue", "Message", "SourceNode"])
+        await core_write(LOCAL, [Item(runtime.devices["toy1"], "fan\ud800", "on\ud800")])
+        await watcher.drain()
+        assert events[0]["NewValue"] == "on?"
+
+
+async def test_asyncuas_own_subscription_helpers_work(tmp_path):
+    async with open_site(tmp_path, MAPPED_TOY, toy_csv=MAPPING) as (rig, runtime, client):
+        got = []
+        handler = SimpleNamespace(
+            datachange_notification=lambda node, value, data: got.append(value),
+            event_notification=lambda event: got.append(event.Message.Text),
+        )
+        subscription = await client.create_subscription(10, handler)
+        await subscription.deadband_monitor(client.get_node(own("toy1.temperature")), 1)
+        await subscription.subscribe_events()
+        await subscription.subscribe_alarms_and_conditions(client.get_node(own("toy1")))
+        await set_and_poll(rig, runtime, "overheat", True)
+        await until(lambda: got.count("Overheated") == 2 and 21.5 in got)

@@ -1,0 +1,213 @@
+import asyncio
+from contextlib import suppress
+
+import pytest
+from asyncua import ua
+
+from gateway.opcua.samples import STATUS_OF_OUTCOME
+from gateway.status import Outcome
+from tests.support.opcua import Watcher, ask, call, open_site, own, read, write
+from tests.support.rig import TOY
+from tests.support.waiting import until
+
+Type = ua.VariantType
+PATIENT_TOY = TOY.replace("    devices:", "    timeout: 60s\n    devices:")
+PWM = "lines: {lamps: {port: $tmp/lamps, devices: {light: {driver: pwm}}}}"
+
+
+def hold_writes(rig):
+    """The toy keeps its answers to writes until the function returned is called."""
+    toy, held = rig.units["toy1"], []
+    answer = toy.answer
+
+    def late(verb, *words):
+        if verb == "get":
+            return answer(verb, *words)
+        held.append(words)
+        return b""
+
+    def release():
+        toy.answer = answer
+        toy.tick = lambda now: answer("set", *held.pop()) if held else b""
+
+    toy.answer = late
+    return release
+
+
+def test_every_outcome_has_a_status():
+    assert STATUS_OF_OUTCOME.keys() == set(Outcome)
+
+
+async def test_items_of_one_block_become_one_native_write(tmp_path):
+    async with open_site(tmp_path) as (rig, _, client):
+        assert (
+            await write(client, {"toy1.limit.low": 40.0, "toy1.limit.high": 50.0}) == ["Good"] * 2
+        )
+        assert rig.units["toy1"].writes == [["set", "settings", "40.0", "50.0"]]
+        assert await read(client, "toy1.limit.low") == (40.0, "Good")
+
+
+async def test_numbers_of_another_type_are_accepted_when_nothing_is_lost(tmp_path):
+    async with open_site(tmp_path) as (_, _, client):
+        for name, value, status, held in [
+            ("limit.low", ua.Variant(22, Type.Byte), "Good", 22.0),
+            ("limit.low", ua.Variant(22.1, Type.Float), "Good", 22.1),
+            ("fan", 1.0, "Good", 1),
+            ("fan", 0.5, "BadTypeMismatch", 1),
+            ("fan", 2, "BadOutOfRange", 1),
+            ("limit.low", 91, "BadOutOfRange", 22.1),
+            ("limit.low", 31, "BadOutOfRange", 22.1),  # above limit.high
+            ("limit.low", float("nan"), "BadOutOfRange", 22.1),
+            ("limit.low", "23", "BadTypeMismatch", 22.1),
+            ("limit.low", True, "BadTypeMismatch", 22.1),
+            ("limit.low", [23.0], "BadTypeMismatch", 22.1),
+            ("limit.low", None, "BadTypeMismatch", 22.1),
+            ("temperature", 30.0, "BadNotWritable", 21.5),
+        ]:
+            assert await write(client, {f"toy1.{name}": value}) == [status], value
+            assert await read(client, f"toy1.{name}") == (held, "Good")
+
+
+async def test_one_bad_item_keeps_the_whole_request_from_being_sent(tmp_path):
+    async with open_site(tmp_path) as (rig, runtime, client):
+        for name, status in [
+            ("toy1.nothing", "BadNodeIdUnknown"),
+            ("toy1/Model", "BadNotWritable"),
+            ("toy1.limit.high", "BadOutOfRange"),
+        ]:
+            assert await write(client, {"toy1.fan": 1, name: 99}) == [
+                "BadOperationAbandoned",
+                status,
+            ]
+        bad = ua.DataValue(1, ua.StatusCode(ua.StatusCodes.BadSensorFailure))
+        response = await ask(
+            client, "Write", NodesToWrite=[ua.WriteValue(own("toy1.fan"), 13, None, bad)]
+        )
+        assert response.Results[0].name == "BadWriteNotSupported"
+        assert rig.units["toy1"].writes == []
+        assert runtime.audit.recent[0].what == "ns=2;s=toy1.nothing"
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "status"),
+    [
+        ("no", "BadInvalidState"),
+        ("ignore", "BadDeviceFailure"),
+        ("busy", "BadResourceUnavailable"),
+        ("silent", "BadTimeout"),
+        ("unplugged", "BadNoCommunication"),
+    ],
+)
+async def test_a_node_never_shows_what_the_device_did_not_take(tmp_path, behaviour, status):
+    lines = TOY.replace("poll:", "write_deadline: 1s, poll:")
+    async with open_site(tmp_path, lines) as (rig, runtime, client):
+        watcher = await Watcher.on(client)
+        seen = await watcher.add("toy1.limit.low")
+        rig.units["toy1"].on_set, rig.units["toy1"].silent = behaviour, behaviour == "silent"
+        if behaviour == "unplugged":
+            rig.unplug("bus")
+        if behaviour in ("silent", "unplugged"):
+            await until(lambda: not runtime.devices["toy1"].health.online)
+        assert await write(client, {"toy1.limit.low": 25.0}) == [status]
+        await watcher.drain()
+        assert set(seen.values) == {20.0}
+
+
+async def test_a_command_fires_each_time_and_reads_false(tmp_path):
+    async with open_site(tmp_path) as (rig, _, client):
+        for value in (True, False, True):
+            assert await write(client, {"toy1.command.ring": value}) == ["Good"]
+            assert await read(client, "toy1.command.ring") == (False, "Good")
+        assert len(rig.units["toy1"].writes) == 2
+        assert await write(client, {"toy1.lamp": True}) == ["Good"]
+        assert await read(client, "toy1.lamp") == (True, "Uncertain")
+
+
+async def test_a_slow_write_delays_neither_reads_nor_notifications(tmp_path):
+    async with open_site(tmp_path, PATIENT_TOY) as (rig, _, client):
+        release = hold_writes(rig)
+        writing = asyncio.create_task(write(client, {"toy1.limit.low": 25.0}))
+        await until(lambda: rig.units["toy1"].writes)
+        watcher = await Watcher.on(client)
+        clock = await watcher.add(ua.ObjectIds.Server_ServerStatus_CurrentTime)
+        await watcher.until(lambda: len(clock) >= 3)
+        assert await read(client, "toy1.limit.low") == (20.0, "Good")
+        assert not writing.done()
+        release()
+        assert await writing == ["Good"]
+
+
+async def test_a_write_that_has_begun_outlives_its_client(tmp_path):
+    async with open_site(tmp_path, PATIENT_TOY) as (rig, runtime, client):
+        release = hold_writes(rig)
+        writing = asyncio.create_task(write(client, {"toy1.limit.low": 25.0}))
+        await until(lambda: rig.units["toy1"].writes)
+        client.disconnect_socket()
+        with suppress(ConnectionError):
+            await writing
+        await until(lambda: not any(clients() for clients in runtime.client_lists))
+        release()
+        (entry,) = await until(lambda: runtime.audit.recent)
+        assert (entry.who, entry.new, entry.outcome) == ("opcua anonymous 127.0.0.1", 25.0, "ok")
+
+
+async def test_a_write_is_not_begun_once_its_client_has_stopped_waiting(tmp_path):
+    lines = PATIENT_TOY.replace("poll:", "write_deadline: 60s, poll:")
+    async with open_site(tmp_path, lines) as (rig, runtime, client):
+        release = hold_writes(rig)
+        first = asyncio.create_task(write(client, {"toy1.limit.low": 25.0}))
+        await until(lambda: rig.units["toy1"].writes)
+        request = ua.WriteRequest()
+        request.Parameters.NodesToWrite = [
+            ua.WriteValue(own("toy1.fan"), 13, None, ua.DataValue(1))
+        ]
+        with suppress(TimeoutError):
+            await client.uaclient.protocol.send_request(request, timeout=0.1)
+        (entry,) = await until(lambda: runtime.audit.recent)
+        assert (entry.what, entry.outcome) == ("fan", "busy")
+        release()
+        await first
+        assert len(rig.units["toy1"].writes) == 1
+
+
+async def test_an_action_is_a_method_with_typed_arguments_and_defaults(tmp_path):
+    async with open_site(tmp_path) as (_, _, client):
+        (count,), _ = await read(client, "toy1.sample/InputArguments")
+        assert (count.Name, count.DataType) == ("count", ua.NodeId(ua.ObjectIds.Int32))
+        assert count.Description.Text == "How many (1 to 1000; default 3)"
+        for arguments, length in [((2,), 2), ((2.0,), 2), ((), 3), ((None,), 3)]:
+            outputs = [[21.5] * length, [False] * length]
+            assert await call(client, "toy1", "toy1.sample", *arguments) == ("Good", outputs)
+        for owner, arguments, status in [
+            ("toy1", (0,), "BadOutOfRange"),
+            ("toy1", ("2",), "BadTypeMismatch"),
+            ("toy1", (1, 2), "BadTooManyArguments"),
+            ("toy1.limit", (), "BadMethodInvalid"),
+            ("toy2", (), "BadNodeIdUnknown"),
+        ]:
+            assert (await call(client, owner, "toy1.sample", *arguments))[0] == status
+
+
+async def test_a_schedule_uploads_with_progress_and_a_bad_one_names_its_row(tmp_path):
+    rows = [f"{n // 6}:{n % 6}0" + f";{n},5" * 10 for n in range(1, 61)]
+    table = "\n".join(["time;" + ";".join(f"ch{n}" for n in range(1, 11)), *rows])
+    async with open_site(tmp_path, PWM, simulate={"paced": True}) as (rig, runtime, client):
+        upload = "light.schedule", "light.schedule.upload"
+        status, why = await call(client, *upload, table.replace("0:20;2,5", "0:20;250"))
+        assert (status, "row 3" in why, "250" in why) == ("BadOutOfRange", True, True), why
+        assert (await call(client, *upload))[0] == "BadArgumentsMissing"
+        assert (await call(client, *upload, b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"))[
+            0
+        ] == "BadOutOfRange"
+        assert len(runtime.audit.recent) == 3
+        assert not rig.units["light"].applied
+
+        watcher = await Watcher.on(client)
+        name, progress = (
+            await watcher.add("light/RunningAction"),
+            await watcher.add("light/Progress"),
+        )
+        status, (records, _, matches) = await call(client, *upload, table)
+        assert (status, records, matches) == ("Good", 60, True)
+        await watcher.until(lambda: name.values == ["", "schedule.upload", ""])
+        assert any(0 < percent < 100 for percent in progress.values)
