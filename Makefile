@@ -5,6 +5,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 VALIDATORS := $(VENV)/validators
 NODE_PEERS := tests/peers/node_modules/.installed
+BENCH_PEERS := benchmarks/node_modules/.installed
 
 .PHONY: demo test lint soak fuzz bench docs wheels check-deploy clean
 
@@ -19,6 +20,11 @@ test: $(INSTALLED) $(NODE_PEERS)
 # A million exchanges under faults; fails unless memory, tasks and descriptors stay flat.
 soak: $(INSTALLED)
 	$(BIN)/python -m tests.faults soak
+
+# On an otherwise idle machine. Some rows only: make bench ONLY='reads idle'
+bench: $(INSTALLED) $(BENCH_PEERS)
+	.ci/need gcc libc6-dev libmodbus-dev
+	$(BIN)/python -m benchmarks $(ONLY)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -64,10 +70,10 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
 	touch $@
 
-$(NODE_PEERS): tests/peers/package.json
+%/node_modules/.installed: %/package.json
 	.ci/need npm
-	npm install --no-package-lock --no-audit --no-fund --loglevel error --prefix tests/peers
+	npm install --no-package-lock --no-audit --no-fund --loglevel error --prefix $*
 	touch $@
 
 clean:
-	rm -rf .venv build dist tests/peers/node_modules
+	rm -rf .venv build dist tests/peers/node_modules benchmarks/node_modules

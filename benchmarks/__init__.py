@@ -1,0 +1,1 @@
+"""The gateway beside its peers and beside the limits of the wire. `make bench` runs it all."""

@@ -1,0 +1,65 @@
+"""`python -m benchmarks [ROW ...]` prints the table, and fails if a target is missed."""
+
+import argparse
+import os
+import platform
+import re
+import sys
+from pathlib import Path
+from time import monotonic
+
+from benchmarks.harness.figures import table
+from benchmarks.harness.processes import LOAD_CPUS, PLUGINS
+from benchmarks.rows import (
+    freshness,
+    idle,
+    notifications,
+    reads,
+    scale,
+    start,
+    watched,
+    wire,
+)
+
+ROWS = {
+    "reads": reads.measure,
+    "polling": wire.polling,
+    "writes": wire.writes,
+    "freshness": freshness.measure,
+    "notifications": notifications.measure,
+    "watched": watched.measure,
+    "start": start.measure,
+    "scale": scale.measure,
+    "idle": idle.measure,
+}
+
+
+def machine() -> str:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, "
+        f"Linux {platform.release()}, Python {platform.python_version()}; "
+        f"load average {os.getloadavg()[0]:.2f} at the start"
+    )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    names = parser.parse_args().rows or ROWS
+    if unknown := [name for name in names if name not in ROWS]:
+        parser.error(f"there is no row {unknown[0]!r}; there are {', '.join(ROWS)}")
+    sys.path.append(str(PLUGINS))
+    os.sched_setaffinity(0, LOAD_CPUS)
+    print(machine(), end="\n\n", flush=True)
+    figures = []
+    for name in names:
+        began = monotonic()
+        figures += ROWS[name]()
+        print(f"{name} took {monotonic() - began:.0f} s", file=sys.stderr)
+    print(table(figures))
+    return any(figure.met is False for figure in figures)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

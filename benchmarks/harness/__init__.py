@@ -1,0 +1,1 @@
+"""What the rows share: processes, sites, simulated plants and clients."""

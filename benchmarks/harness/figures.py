@@ -1,0 +1,71 @@
+"""Figures, their targets, and the table of them."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from statistics import median
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class WrongAnswer(Exception):
+    """What was measured did not work, so there is no figure."""
+
+
+def check(right: object, complaint: str) -> None:
+    if not right:
+        raise WrongAnswer(complaint)
+
+
+class Figure(NamedTuple):
+    work: str
+    gateway: str
+    against: str = ""
+    ratio: str = ""
+    target: str = ""
+    met: bool | None = None
+    """None for a figure that only informs."""
+
+
+def interleaved(repeats: int, runs: Mapping[str, Callable[[], T]]) -> dict[str, list[T]]:
+    """The runs take turns, so that a slow spell of the machine falls on all alike."""
+    results: dict[str, list[T]] = {name: [] for name in runs}
+    for _ in range(repeats):
+        for name, run in runs.items():
+            results[name].append(run())
+    return results
+
+
+def medians(repeats: Sequence[T]) -> T:
+    """Of named tuples, field by field."""
+    return type(repeats[0])(*map(median, zip(*repeats, strict=True)))
+
+
+def percentile(samples: Iterable[float], percent: float) -> float:
+    ordered = sorted(samples)
+    return ordered[math.ceil(len(ordered) * percent / 100) - 1]
+
+
+def ms(seconds: float) -> str:
+    return f"{seconds * 1000:.{2 if seconds < 0.1 else 0}f} ms"
+
+
+def under(work: str, seconds: float, limit: float, remark: str = "") -> Figure:
+    """A time against the most that it may be."""
+    show = ms if limit < 1 else "{:.2f} s".format
+    target = f"under {limit * 1000:g} ms" if limit < 1 else f"under {limit:g} s"
+    return Figure(work, show(seconds), remark, "", target, seconds < limit)
+
+
+def table(figures: Iterable[Figure]) -> str:
+    verdicts = {True: "met", False: "NOT MET", None: ""}
+    rows = [("Work", "Gateway", "Peer or limit", "Ratio", "Target", "Result")]
+    rows += [(*figure[:-1], verdicts[figure.met]) for figure in figures]
+    return markdown(rows)
+
+
+def markdown(rows: Sequence[Sequence[str]]) -> str:
+    """The first row is the head."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
