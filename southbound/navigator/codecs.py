@@ -1,10 +1,10 @@
 """The formats of fields. All are ASCII, except text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
-from southbound import Codec, Value
+from southbound import Codec, Field, Value
 
 DIGITS = b"0123456789ABCDEF"
 # A display's own glyphs and padding are control codes.
@@ -98,7 +98,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Lenient:
-    """For a field whose values the maker left open: a strange one spoils only its own point."""
+    """The CRC has passed, so a strange field is unused, not damaged: it spoils only its point."""
 
     codec: Codec
 
@@ -114,6 +114,10 @@ class Lenient:
 
     def encode(self, value: Value, raw: bytes) -> bytes:
         return self.codec.encode(value, raw)
+
+
+def lenient(*fields: Field) -> tuple[Field, ...]:
+    return tuple(replace(field, codec=Lenient(field.codec)) for field in fields)
 
 
 @dataclass(frozen=True)

@@ -72,8 +72,7 @@ class NavigatorDriver(Driver):
 
     async def read(self, link: Link, block: Block) -> Reading:
         if block is points.STATUS:
-            fields = status_fields(self.options.encoding, self.options.current_scale)
-            return decode_fields(fields, await self._query(link, points.STATUS_WORD))
+            return await self._status(link)
         if block is points.AVAILABILITY:
             listed = await self._available(link)
             return Reading({point.name: name in listed for name, point in AVAILABLE.items()})
@@ -148,6 +147,14 @@ class NavigatorDriver(Driver):
             with contextlib.suppress(DeviceError):  # the refusal is certain, its reason is not
                 mode = await self._mode(link)
             raise _turned_down(name, mode)
+
+    async def _status(self, link: Link) -> Reading:
+        fields = status_fields(self.options.encoding, self.options.current_scale)
+        status = decode_fields(fields, await self._query(link, points.STATUS_WORD))
+        # Digits look right at any offset. Only these two fields are letters.
+        if status.values["mode"] is None and status.values["valve_type"] is None:
+            raise CorruptReply("the status word has an unknown layout")
+        return status
 
     async def _available(self, link: Link) -> set[str]:
         listed = (await self._query(link, points.AVAILABLE_COMMANDS)).decode("latin-1")

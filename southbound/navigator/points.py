@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from southbound import Block, Command, Field, Pace, Point, Setpoint
-from southbound.navigator.codecs import Choice, Clock, Number, Scaled, Sixties
+from southbound.navigator.codecs import Choice, Clock, Lenient, Number, Scaled, Sixties, lenient
 from southbound.navigator.frames import MAX_SIZE, OVERHEAD
 from southbound.navigator.status import (
     AVAILABLE,
@@ -81,7 +81,7 @@ def _setting(
 
 def _mask(name: str, what: str, offset: int) -> Field:
     point = Setpoint(name, int, f"{what}: a bit each, the first in bit 0", min=0, max=255)
-    return Field(point, offset, HEX_BYTE)
+    return Field(point, offset, Lenient(HEX_BYTE))
 
 
 def _time(name: str, description: str, unit: str, offset: int) -> Field:
@@ -89,15 +89,15 @@ def _time(name: str, description: str, unit: str, offset: int) -> Field:
     return Field(Setpoint(name, int, description, unit=unit, min=0, max=longest), offset, Sixties())
 
 
-def _session(name: str, what: str, offset: int, duration_unit: str) -> list[Field]:
+def _session(name: str, what: str, offset: int, duration_unit: str) -> tuple[Field, ...]:
     enabled = Setpoint(f"{name}.enabled", bool, f"{what}: enabled")
     days = Setpoint(f"{name}.days", int, f"{what}: days", labels=dict(enumerate(DAYS.values())))
-    return [
+    return lenient(
         Field(enabled, offset, Choice((b"N", b"Y"), bool)),
         Field(days, offset + 1, Choice(tuple(DAYS))),
         _time(f"{name}.start", f"{what}: start, after midnight", "min", offset + 3),
         _time(f"{name}.duration", f"{what}: duration", duration_unit, offset + 7),
-    ]
+    )
 
 
 def _water() -> Iterable[Field]:
@@ -154,7 +154,7 @@ _PUMPS = _mask("filtration.pumps", "Pumps that filter", 0)
 _SHIFT_LENGTH = Field(
     Setpoint("filtration.shift_length", int, "Length of a shift", unit="d", min=1, max=30),
     0,
-    Number(2),
+    Lenient(Number(2)),
 )
 _TYPE = Field(
     Setpoint("filtration.type", int, "Filtration type", labels={0: "continuous", 1: "periodic"}),

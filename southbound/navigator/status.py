@@ -4,7 +4,7 @@ from enum import IntEnum
 from functools import cache
 
 from southbound import Field, Measurement
-from southbound.navigator.codecs import Bit, Choice, Lenient, Number, Scaled, Sixties, Text
+from southbound.navigator.codecs import Bit, Choice, Number, Scaled, Sixties, Text, lenient
 
 DEFAULT_ENCODING = "cp1251"
 DEFAULT_CURRENT_SCALE = 1.0
@@ -70,8 +70,8 @@ def status_fields(encoding: str, current_scale: float) -> tuple[Field, ...]:
         Measurement(f"led.{name}", bool, f"Panel lamp: {name}", fault=severity)
         for name, severity in LEDS.items()
     ]
-    return (
-        Field(mode, 110, Lenient(Choice(MODE_CODES))),
+    return lenient(
+        Field(mode, 110, Choice(MODE_CODES)),
         Field(_byte("error_code", "The unit's error code; 0 is none", fault=700), 114, HEX_BYTE),
         Field(Measurement("flow", bool, "The flow sensor is on"), 85, Bit(0)),
         *(
@@ -92,7 +92,7 @@ def status_fields(encoding: str, current_scale: float) -> tuple[Field, ...]:
         _count("valves", "valves", 99),
         _count("auxiliaries", "auxiliary devices", 100),
         Field(valves, 109, Choice((b"A", b"M"))),
-        Field(_byte("service_register", "Undocumented service register"), 112, Lenient(HEX_BYTE)),
+        Field(_byte("service_register", "Undocumented service register"), 112, HEX_BYTE),
         *(
             Field(
                 Measurement(f"display.line{n}", str, f"Line {n} of the display", length=LINE_SIZE),
@@ -107,13 +107,13 @@ def status_fields(encoding: str, current_scale: float) -> tuple[Field, ...]:
 PROCESSES = ("filtration", "heating", "disinfection", "refill", "backwash")
 
 
-def _statistics(process: str, offset: int) -> tuple[Field, Field]:
+def _statistics(process: str, offset: int) -> tuple[Field, ...]:
     name = f"statistics.{process}"
     count = Measurement(f"{name}.count", int, f"Sessions of {process}", min=0, max=999_999)
     total = Measurement(
         f"{name}.duration", int, f"Total time of {process}", unit="min", min=0, max=5_999_999
     )
-    return Field(count, offset, Number(6)), Field(total, offset + 6, Sixties(7))
+    return lenient(Field(count, offset, Number(6)), Field(total, offset + 6, Sixties(7)))
 
 
 STATISTICS_FIELDS = tuple(
