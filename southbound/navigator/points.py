@@ -166,6 +166,8 @@ _CLOCK = Field(Setpoint("clock", datetime, "The unit's clock", step=60, setting=
 SHORT_SCHEDULE_SIZE = 1 + SHORT_SESSION_SIZE * len(SESSIONS)
 LONG_SCHEDULE_SIZE = 1 + SESSION_SIZE * len(SESSIONS)
 _SCHEDULE_SIZES = (SHORT_SCHEDULE_SIZE, LONG_SCHEDULE_SIZE)
+# The maker's table has eight sessions, and one of its dialogues seven.
+_SFLT_SIZES = (SESSION_SIZE * 7, SESSION_SIZE * 8)
 _AUXILIARY_SIZES = range(0, SESSION_SIZE * len(AUXILIARIES) + 1, SESSION_SIZE)
 
 SETTINGS = {
@@ -177,7 +179,7 @@ SETTINGS = {
         _setting("shift_length", "LSFT", [_SHIFT_LENGTH], STATUS_WORD, slice(107, 109)),
         _setting("backwash_times", "LWSH", _backwash_times(), Query("LWSH", [8])),
         _setting("backwash_groups", "PVWH", _backwash_groups(), Query("PVWH", [24], optional=True)),
-        _setting("filtration_schedule", "SFLT", _filtration_sessions(), Query("SFLT", [88])),
+        _setting("filtration_schedule", "SFLT", _filtration_sessions(), Query("SFLT", _SFLT_SIZES)),
         *(
             _setting(
                 f"backwash_schedule{group}",

@@ -70,3 +70,8 @@ async def test_a_session_that_was_never_set_can_be_read_and_set():
     values = await read("auxiliary1.days", exchange("SDEQ", used + fresh))
     assert without_value(values) == {"auxiliary2.days"}
     assert await write("auxiliary2.days", 1, "SDEQ", used + fresh, used + "NMO00000000") is None
+
+
+async def test_a_filtration_schedule_of_seven_sessions_is_written_back_as_seven():
+    before, after = ("YWD20000100" * 6 + last for last in ("NWD22000100", "YWD22000100"))
+    assert await write("filtration.session7.enabled", True, "SFLT", before, after) is None
