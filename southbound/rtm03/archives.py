@@ -62,7 +62,7 @@ class Archive:
                 yield time, record
 
     async def _clock(self, link: Link) -> datetime:
-        message = await self.channel.read(link, frames.READ_CLOCK, frames.CLOCK_SIZE)
+        message = await self.channel.read_clock(link)
         return Time().decode(message[: Time.size]) or link.now()
 
     async def _all(self, link: Link) -> AsyncIterator[bytes]:

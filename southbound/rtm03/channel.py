@@ -48,6 +48,15 @@ class Channel:
             message = await link.receive(reply, reply_size=reply.size)
         return message
 
+    async def read_clock(self, link: Link) -> bytes:
+        """A failed clock reads as one that was never set: the unit is there, and takes a time."""
+        try:
+            return await self.read(link, frames.READ_CLOCK, CLOCK_SIZE)
+        except ErrorReply as error:
+            if error.code != frames.READ_FAILED:
+                raise
+            return bytes(CLOCK_SIZE)
+
     async def write(self, link: Link, body: bytes) -> None:
         self.check_writable()
         await self._enter_write_mode(link)
@@ -73,7 +82,7 @@ class Channel:
                     raise
                 retries_left -= 1
             # A late "done" could pass for the write's. Once a read is answered, none is under way.
-            await self.read(link, frames.READ_CLOCK, CLOCK_SIZE)
+            await self.read_clock(link)
 
     def _expect(self, body: bytes, head: bytes, sizes: tuple[int, ...]) -> Reply:
         return Reply(frames.build(self.address, body, self.crc_order), self.crc_order, head, sizes)

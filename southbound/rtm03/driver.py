@@ -81,6 +81,8 @@ class Rtm03Driver(Driver):
         if block.name == LAST_LOGGED:
             return await self._archives["errors"].read_newest(link)
         layout = self._layouts[block.name]
+        if layout.head == frames.READ_CLOCK:
+            return decode_fields(layout.fields, await self._channel.read_clock(link))
         try:
             message = await self._channel.read(link, layout.head, *layout.sizes)
         except ErrorReply as error:

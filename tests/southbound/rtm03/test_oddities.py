@@ -1,0 +1,30 @@
+"""A unit that is new, or partly out of order, keeps what it can still tell."""
+
+from datetime import UTC, datetime
+
+from southbound.rtm03 import DRIVER
+from southbound.rtm03.frames import build
+from tests.support.transcript import scripted
+
+CANNOT_READ = "E1 03"
+
+
+def unit(*exchanges):
+    lines = (
+        f"{mark} {build(5, bytes.fromhex(body), 'little').hex()}"
+        for exchange in exchanges
+        for mark, body in zip((">>", "<<"), exchange, strict=True)
+    )
+    return scripted(DRIVER(5, {"crc_order": "little"}), "\n".join(lines), timeout=5)
+
+
+async def read(device, name):
+    return await device.read(device.driver.block_of[name])
+
+
+async def test_a_clock_that_cannot_be_read_has_no_value_and_can_be_set():
+    failed, time = ("07", CANNOT_READ), "05 06 07 08 02 19 00 00"
+    async with unit(failed, failed, ("7F", "E2"), (f"82 {time}", "E2"), ("07", f"07 {time}")) as rt:
+        assert await read(rt, "clock") == {"clock": None}
+        results = await rt.write({"clock": datetime(2025, 2, 8, 7, 6, 5, tzinfo=UTC)}, deadline=60)
+    assert results["clock"].error is None
