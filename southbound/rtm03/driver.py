@@ -90,6 +90,8 @@ class Rtm03Driver(Driver):
             if lacks_number or error.code == frames.UNKNOWN_COMMAND:
                 raise NotSupported(f"this unit has no {block.name}") from error
             raise
+        if layout.is_erased(message):
+            raise NotSupported(f"this unit has never stored {block.name}")
         return decode_fields(layout.fields, message)
 
     def check(self, block: Block, current: Reading, changes: Mapping[str, Value]) -> None:

@@ -64,6 +64,10 @@ class Layout:
         points = tuple(field.point for field in self.fields)
         return Block(self.name, self.pace, points, request + self.sizes[0], request)
 
+    def is_erased(self, message: bytes) -> bool:
+        """Coefficients that were never stored. They read the same in either byte order."""
+        return self.writes[0].ends_in_crc8 and set(message[:-2]) == {0xFF}
+
     def fields_of(self, write: Write) -> list[Field]:
         return [f for f in self.fields if write.part.start <= f.offset < write.part.stop]
 

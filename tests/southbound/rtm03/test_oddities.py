@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+from southbound import NotSupported
 from southbound.rtm03 import DRIVER
 from southbound.rtm03.frames import build
 from tests.support.transcript import scripted
@@ -28,3 +29,10 @@ async def test_a_clock_that_cannot_be_read_has_no_value_and_can_be_set():
         assert await read(rt, "clock") == {"clock": None}
         results = await rt.write({"clock": datetime(2025, 2, 8, 7, 6, 5, tzinfo=UTC)}, deadline=60)
     assert results["clock"].error is None
+
+
+async def test_erased_coefficients_are_absent_and_not_written():
+    erased, name = ("24 03 00", "24 03 00" + "FF" * 10), "circuit3.averaging.room_time"
+    async with unit(erased, erased) as device:
+        assert await read(device, name) == {}
+        assert isinstance((await device.write({name: 5}, deadline=60))[name].error, NotSupported)
