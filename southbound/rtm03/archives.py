@@ -101,10 +101,18 @@ class Archive:
 
     async def _newest(self, link: Link) -> tuple[int, bytes] | None:
         """The newest record with its slot, if there are any records."""
+        unreadable = False
         for slot in (0, 1):  # the numbering may begin at either
-            if record := await self._record(link, slot):
-                break
+            try:
+                if record := await self._record(link, slot):
+                    break
+            except ErrorReply as error:
+                if error.code != frames.READ_FAILED:
+                    raise
+                unreadable = True
         else:
+            if unreadable:  # never written, or damaged: "no errors" would be a guess
+                raise NotSupported(f"the {self.log.name} archive has no readable first record")
             return None
         newest = self._pointer(record)
         # A second slot must agree, or this may be a record's own number, or out of date by now.

@@ -36,3 +36,18 @@ async def test_erased_coefficients_are_absent_and_not_written():
     async with unit(erased, erased) as device:
         assert await read(device, name) == {}
         assert isinstance((await device.write({name: 5}, deadline=60))[name].error, NotSupported)
+
+
+async def test_an_error_archive_with_nothing_readable_is_absent():
+    async with unit(("34 00 01", CANNOT_READ), ("34 01 01", CANNOT_READ)) as device:
+        assert await read(device, "last_logged.time") == {}
+
+
+async def test_a_damaged_first_slot_does_not_hide_the_newest_error():
+    record = "00 00 00 01 01 18 00 00 {} 00 00 00 00 00 00 00 00 00 02 77"
+    async with unit(
+        ("34 00 01", CANNOT_READ),
+        ("34 01 01", "34 01 01" + record.format("01")),
+        ("34 02 01", "34 02 01" + record.format("08")),
+    ) as device:
+        assert (await read(device, "last_logged.time"))["last_logged.errors"] == 8
