@@ -72,7 +72,7 @@ async def test_a_unit_that_answers_neither_order_is_silent():
 
 
 async def test_at_address_239_the_clock_shows_the_crc_order():
-    assert parse_bytes("EF 10 4C 4C") == parse_bytes("EF 10 4C 4C")
+    assert build(239, b"\x10", "little") == build(239, b"\x10", "big")
     clock = [">> EF 07 0C 42", "<< EF 07 00 00 00 01 01 19 00 00 8F AA"]
     async with unit(*clock * 2, address=239, crc_order="auto") as device:
         assert (await read(device, "clock")).year == 2025
