@@ -10,9 +10,10 @@ from pydantic import Field
 from southbound.actions import Action, Argument, Record
 from southbound.blocks import Block, Reading
 from southbound.driver import Address, Driver, Options
-from southbound.errors import Busy, NoReply, Refused
+from southbound.errors import Busy, CorruptReply, NoReply, Refused
 from southbound.link import Link
 from southbound.on2 import firmware, frames, payloads, points
+from southbound.on2.formats import beyond_range
 from southbound.on2.frames import REQUEST, Framing
 from southbound.on2.watch import Toggle, Watch
 from southbound.points import Value
@@ -115,7 +116,12 @@ class On2Driver(Driver):
             raise NoReply("the station is in its boot loader, waiting for firmware")
         if block is self._status_block:
             return await self._await_status(link)
-        return await self._ask(link, block)
+        reading = await self._ask(link, block)
+        # The station's own corrections can leave a range. Damage would not come twice alike.
+        odd = beyond_range(points.SETTING_ITEMS, reading.values)
+        if odd and await self._ask(link, block) != reading:
+            raise CorruptReply(f"{odd[0]} is out of range, and two readings differ")
+        return reading
 
     def check(self, block: Block, current: Reading, changes: Mapping[str, Value]) -> None:
         if block is points.SETTINGS:

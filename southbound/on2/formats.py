@@ -42,10 +42,10 @@ class Letter:
 
 
 def digits(width: int) -> Number:
-    return Number(rf"\d{{1,{width}}}", f"0{width}d")
+    return Number(r"-?\d{1,5}", f"0{width}d")
 
 
-TENTHS = Number(r"\d{1,2}\.\d", ".1f")
+TENTHS = Number(r"-?\d{1,4}\.\d", ".1f")
 SIGNED_TENTHS = Number(r"[+-]\d\.\d|0\.0", "+.1f")
 
 
@@ -58,8 +58,6 @@ class Item:
     points: tuple[Point, ...]
     optional: bool = False
     """Some firmware does not report it."""
-    also_reads: tuple[float, float] | None = None
-    """The range that the station may report, where it is wider than what may be written."""
 
     def decode(self, text: str) -> dict[str, Value]:
         texts = text.split(";")
@@ -67,14 +65,9 @@ class Item:
             numbers = [self.format.decode(each) for each in texts]
         except ValueError:
             raise CorruptReply(f"{self.key}={text} is malformed") from None
-        if len(numbers) > len(self.points) or not all(map(self._is_possible, numbers)):
-            raise CorruptReply(f"{self.key}={text} is out of range")
+        if len(numbers) > len(self.points):
+            raise CorruptReply(f"{self.key}={text} has too many values")
         return {point.name: number for point, number in zip(self.points, numbers, strict=False)}
-
-    def _is_possible(self, number: float) -> bool:
-        if self.also_reads:
-            return self.also_reads[0] <= number <= self.also_reads[1]
-        return self.points[0].in_range(number)
 
 
 def split_items(data: str) -> dict[str, str]:
@@ -95,6 +88,15 @@ def decode_items(items: Sequence[Item], texts: Mapping[str, str]) -> dict[str, V
         elif not item.optional:
             raise CorruptReply(f"{item.key} is missing")
     return values
+
+
+def beyond_range(items: Sequence[Item], values: Mapping[str, Value | None]) -> list[str]:
+    return [
+        point.name
+        for item in items
+        for point in item.points
+        if isinstance(number := values.get(point.name), int | float) and not point.in_range(number)
+    ]
 
 
 def match_item(texts: Mapping[str, str], key: str, pattern: str) -> re.Match[str]:

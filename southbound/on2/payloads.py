@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from southbound.blocks import Block
 from southbound.errors import CorruptReply, InvalidValue
 from southbound.on2 import points
-from southbound.on2.formats import decode_items, match_item, split_items
+from southbound.on2.formats import beyond_range, decode_items, match_item, split_items
 from southbound.on2.points import State
 from southbound.points import Value
 
@@ -19,6 +19,8 @@ _TEXT = re.compile(rf"<([^<>]{{0,{points.TEXT_LENGTH}}})>")
 def decode_status(data: str) -> Values:
     texts = split_items(data.replace("/I1=", "/II="))
     values = decode_items(points.STATUS_ITEMS, texts)
+    # An offset or a loose wire can put a sensor off its scale. The alarms must still get through.
+    values |= dict.fromkeys(beyond_range(points.STATUS_ITEMS, values))
     hours, minutes = match_item(texts, "HR", r"(\d{1,6}):([0-5]\d)").groups()
     values[points.HOURS.name] = round(int(hours) + int(minutes) / 60, 2)
     words = {key: int(match_item(texts, key, "[0-9A-Fa-f]+")[0], 16) for key in points.FLAGS}

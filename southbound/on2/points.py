@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from enum import IntEnum
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from southbound.blocks import Block, Pace
 from southbound.on2.formats import MAX_LIST, SIGNED_TENTHS, TENTHS, Item, Letter, Number, digits
@@ -101,11 +101,11 @@ def _setting(
     unit: str,
     low: float,
     high: float,
-    **item: Any,
+    optional: bool = False,
 ) -> Item:
     kind, step = (float, 0.1) if form.spec.endswith("f") else (int, None)
     point = Setpoint(f"settings.{name}", kind, description, unit=unit, min=low, max=high, step=step)
-    return Item(key, form, _each_sensor(point) if form is SIGNED_TENTHS else (point,), **item)
+    return Item(key, form, _each_sensor(point) if form is SIGNED_TENTHS else (point,), optional)
 
 
 ANALOG = 0
@@ -122,10 +122,9 @@ SETTING_ITEMS = (
     _setting("FS", SIGNED_TENTHS, "flow_offset", "Offset of the flow reading", "%", -5, 5,
              optional=True),
     _setting("CD", digits(1), "compressor_delay", "Delay before concentrators start", "s", 1, 9),
-    _setting("PS", digits(3), "prestart_time", "Prestart time", "s", 30, 939, also_reads=(30, 999)),
+    _setting("PS", digits(3), "prestart_time", "Prestart time", "s", 30, 939),
     _setting("RU", digits(3), "run_up_time", "Time for concentrators to run up", "s", 120, 999),
-    _setting("LL", TENTHS, "low_limit", "Low limit of concentration", "%", 80, 99.9,
-             also_reads=(0, 99.9)),
+    _setting("LL", TENTHS, "low_limit", "Low limit of concentration", "%", 80, 99.9),
     _setting("WC", TENTHS, "work_concentration", "Working concentration", "%", 90, 99.9),
     _setting("HL", TENTHS, "high_limit", "High limit of concentration", "%", 90, 99.9,
              optional=True),
@@ -134,12 +133,9 @@ SETTING_ITEMS = (
              optional=True),
     _setting("EC", digits(1), "errors_to_alarm", "Number of errors that raises an alarm", "", 1, 9),
     _setting("TL", digits(2), "tank_low", "Low limit of tank pressure", "psi", 0, 75),
-    _setting("TH", digits(2), "tank_high", "High limit of tank pressure", "psi", 0, 75,
-             also_reads=(0, 77)),
-    _setting("VL", TENTHS, "valve_off_time", "Time that the SPV valves are closed", "s", 0.5, 9,
-             also_reads=(0.1, 9.9)),
-    _setting("VH", TENTHS, "valve_on_time", "Time that the SPV valves are open", "s", 1, 9.9,
-             also_reads=(0.5, 9.9)),
+    _setting("TH", digits(2), "tank_high", "High limit of tank pressure", "psi", 0, 75),
+    _setting("VL", TENTHS, "valve_off_time", "Time that the SPV valves are closed", "s", 0.5, 9),
+    _setting("VH", TENTHS, "valve_on_time", "Time that the SPV valves are open", "s", 1, 9.9),
     Item("PT", Letter("ABC"), (PRESSURE_SENSOR,)),
     _setting("TO", digits(2), "overheat_temperature", "Overheat alarm temperature", "°C", 30, 70),
     _setting("FE", TENTHS, "low_flow", "Flow below which an error is raised", "L/min", 0, 9.9,

@@ -41,8 +41,7 @@ class TestConformance(Conformance):
     ("good", "bad"),
     [
         ("94.4", "944"),
-        ("94.4", "194.4"),
-        ("94.4", "-4.4"),
+        ("94.4", "9.44"),
         ("94.4", "nan"),
         ("94.4", ""),
         ("94.4", ";".join(["1.0"] * 8)),
@@ -51,8 +50,7 @@ class TestConformance(Conformance):
         ("ST=E", "ST=E;A"),
         ("ST=E", "ST=E/ST=A"),
         ("/ST=E", ""),
-        ("CH=2", "CH=9"),
-        ("PS=51", "PS=951"),
+        ("PS=51", "PS=5.1"),
         ("9:42", "9:62"),
         ("ER=00000000", "ER=0x00"),
         ("/ER=00000000", ""),
@@ -99,14 +97,14 @@ def test_error_bits_and_the_values_that_they_spoil(bit, fault, spoiled):
     assert {name for name in values if values[name] is None} == spoiled
 
 
-def test_settings_of_older_firmware_are_absent_and_impossible_ones_corrupt():
+def test_settings_of_older_firmware_are_absent_and_malformed_ones_corrupt():
     old = "</OS=-0.0/CD=3/RU=480/PS=40/WC=94.0/LL=93.8/LT=30/EC=4/TH=60/TL=50/VH=7.0/VL=0.1"
     old += "/PT=B/TO=50>"
     values = payloads.decode_answer(points.SETTINGS, old)
     assert "settings.low_flow" not in values
     assert str(values["settings.oxygen_offset1"]) == "0.0"
-    with pytest.raises(CorruptReply, match=r"WC=14\.0"):
-        payloads.decode_answer(points.SETTINGS, old.replace("94.0", "14.0"))
+    with pytest.raises(CorruptReply, match="WC=940"):
+        payloads.decode_answer(points.SETTINGS, old.replace("94.0", "940"))
 
 
 @given(st.lists(st.integers(0, 2 * len(STATUS_FRAME))))
