@@ -158,6 +158,10 @@ class On2Driver(Driver):
         request = self._framing.frame(REQUEST, points.QUERIES[block])
 
         def parse(received: bytes) -> Reading | None:
+            if request.code in points.MAY_BE_EMPTY and self._framing.is_only_done(
+                request, received
+            ):
+                return Reading({})
             answer = self._framing.find_answer(request, received)
             return Reading(payloads.decode_answer(block, answer.data)) if answer else None
 

@@ -80,6 +80,13 @@ class Framing:
         done = self.done(request.crc)
         return done if bytes(done) in received else None
 
+    def is_only_done(self, request: Frame, received: bytes) -> bool:
+        """Whether the request's ET came with nothing before it that could be a damaged value."""
+        before, done, _ = received.partition(bytes(self.done(request.crc)))
+        return bool(done) and before == b"".join(
+            bytes(f) for f in self.frames(before) if f.is_status
+        )
+
     def find_answer(self, request: Frame, received: bytes) -> Frame | None:
         """The value that was asked for, once the request's ET has followed it."""
         before, done, _ = received.rpartition(bytes(self.done(request.crc)))

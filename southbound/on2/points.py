@@ -190,6 +190,8 @@ QUERIES = {
     _text("network.firmware", "Firmware version of the network module"): "MV",
     SETTINGS: "HW",
 }
+# A station on a plain serial line has no network module to tell of.
+MAY_BE_EMPTY = ("MN", "MV")
 
 # Code: name and description of the action.
 RESETS = {

@@ -1,8 +1,8 @@
-"""Numbers beyond the maker's ranges, from a station that is otherwise sound."""
+"""Odd answers from a station that is otherwise sound."""
 
 import pytest
 
-from southbound import CorruptReply
+from southbound import CorruptReply, NoReply
 from southbound.on2 import DRIVER, payloads
 from southbound.on2.frames import Framing
 from tests.support.transcript import scripted
@@ -70,3 +70,14 @@ async def test_a_setting_beyond_its_range_can_be_mended():
     transcript = exchange("HW", SETTINGS.replace("TO=50", "TO=0")) * 2
     async with station(transcript + exchange("TO", data="50") + exchange("HW", SETTINGS)) as device:
         assert (await device.write({name: 50}, deadline=60))[name].error is None
+
+
+async def test_a_station_without_a_network_module_answers_with_et_alone():
+    assert await read(exchange("MN"), "network.model") == {}
+
+
+async def test_a_damaged_answer_does_not_pass_for_none():
+    spoiled = exchange("MN", "<DS203>").replace(b"DS203".hex(), b"DT203".hex())
+    async with scripted(DRIVER.example(), spoiled) as device:
+        with pytest.raises(NoReply):
+            await device.read(device.driver.block_of["network.model"])
