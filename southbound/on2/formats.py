@@ -45,7 +45,8 @@ def digits(width: int) -> Number:
     return Number(r"-?\d{1,5}", f"0{width}d")
 
 
-TENTHS = Number(r"-?\d{1,4}\.\d", ".1f")
+# An offset or a correction can take a value just past 99.9. Other hundreds are a doubled digit.
+TENTHS = Number(r"-?1?\d{1,2}\.\d", ".1f")
 SIGNED_TENTHS = Number(r"[+-]\d\.\d|0\.0", "+.1f")
 
 
