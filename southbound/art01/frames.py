@@ -11,7 +11,7 @@ EEPROM_SIZE = 0x10000
 ADDRESSES = range(128)
 BROADCAST = 0x80
 REPLY = 0x80
-# A unit drops a partial packet only after half a second of silence.
+# Stray bytes stay in a unit's receiver until the bus has been idle for half a second.
 RESYNC = 0.6
 
 GET, SET = b"GS"

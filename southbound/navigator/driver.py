@@ -34,7 +34,7 @@ from southbound.navigator.options import NavigatorOptions
 from southbound.navigator.points import Order, Query, Setting
 from southbound.navigator.status import AVAILABLE, STATISTICS_FIELDS, Mode, status_fields
 
-# CDOK means received, not done. This is how long a unit gets to show the effect.
+# A receipt promises nothing. This is how long a unit gets to show the effect.
 LOOKS = 9
 LOOK_PAUSE = 0.25
 
@@ -62,7 +62,7 @@ class NavigatorDriver(Driver):
             archive("history", "The unit's log of events", self._history, history.RETURNS),
             Action(
                 "assign_address",
-                "Give a unit its address. Goes to every unit on the line: connect only one",
+                "Give a unit its address. It is a broadcast: connect only that unit",
                 self._assign_address,
                 arguments=(NEW_ADDRESS,),
                 service=True,

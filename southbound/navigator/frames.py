@@ -76,7 +76,7 @@ def access_code_of(raw: bytes) -> bytes:
 
 
 def spans(received: bytes, is_whole: Callable[[bytes], bool] = crc_matches) -> Iterator[slice]:
-    """Where the intact frames lie. Text can hold `*` and `#`, so the CRC decides where one ends."""
+    """Where the intact frames lie. A `#` may be display text, so each is tried as the end."""
     position = 0
     while header := HEADER.search(received, position):
         start, position = header.span()

@@ -74,7 +74,7 @@ async def read_log(
         ):
             asked = following
             page = await read_page(asked)
-            # Past the end, the oldest eight come again under their own numbers.
+            # Asked for too high a number, the unit repeats its last page.
             entries += page.entries[asked - page.first :]
         # A new event renumbers all the others, so that pages would overlap.
         if asked == top.first or await read_page(top.first) == top:
