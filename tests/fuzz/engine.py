@@ -10,7 +10,7 @@ OURS = ["gateway", "southbound"]
 # Where a library does the parsing, its branches guide the search too.
 LIBRARIES = {"yaml": ["ruamel"]}
 
-WORD = re.compile(rb"[\w.+/\x80-\xff-]+")
+WORD = re.compile(rb'"[^"\n]*"|[\w.+/\x80-\xff-]+')
 AWKWARD = [
     *("0", "-1", "65535", "65536", "1e308", "1e999", "1e-320", "nan", "inf", "0x", "²", "٣"),
     *("~", "[]", "{}", "[[a]]", "{a: }", '""', "${X}", "${EMPTY}", "İ", "ß"),
