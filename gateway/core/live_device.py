@@ -1,6 +1,7 @@
 """A device while the gateway runs: its store, poller and writer, put together."""
 
 import asyncio
+import math
 from collections.abc import Callable, Coroutine, Iterable, Mapping
 from datetime import tzinfo
 from typing import Any, TypeVar
@@ -87,8 +88,12 @@ class LiveDevice:
                 values |= await self._device.read(block)
         return {name: values.get(name) for name in blocks}
 
+    def deadline(self, given: float | None = None, patience: float = math.inf) -> float:
+        """Seconds within which a change must begin."""
+        return min(self.plan.section.write_deadline if given is None else given, patience)
+
     def write(
-        self, caller: Caller, values: Mapping[str, Value], deadline: float | None
+        self, caller: Caller, values: Mapping[str, Value], deadline: float
     ) -> asyncio.Future[dict[str, Result]]:
         """For `writes.write`, which has checked the values."""
         if self.writer.already_holds(caller, values):
@@ -97,11 +102,10 @@ class LiveDevice:
             answer = asyncio.get_running_loop().create_future()
             answer.set_result(results)
             return answer
-        seconds = self.plan.section.write_deadline if deadline is None else deadline
-        return self._change(values, self._write(caller, values, seconds))
+        return self._change(values, self._write(caller, values, deadline))
 
     async def call(
-        self, caller: Caller, name: str, arguments: Mapping[str, object]
+        self, caller: Caller, name: str, arguments: Mapping[str, object], patience: float = math.inf
     ) -> tuple[Result, list[Record]]:
         """Run an action. One that changes something goes on if the caller is cancelled."""
         action = self.actions.get(name)
@@ -113,20 +117,21 @@ class LiveDevice:
             return allowed, []
         if action.read_only:
             return await self.run_action(action, arguments)
-        return await asyncio.shield(self._change([name], self._call(caller, action, arguments)))
+        work = self._call(caller, action, arguments, patience)
+        return await asyncio.shield(self._change([name], work))
 
     def may_call(self, caller: Caller, action: Action) -> Result:
         return permission(caller, action.name, action.service, self.plan.section.service)
 
     async def run_action(
-        self, action: Action, arguments: Mapping[str, object]
+        self, action: Action, arguments: Mapping[str, object], patience: float = math.inf
     ) -> tuple[Result, list[Record]]:
         """Without permission or record: for the gateway's own reading of archives."""
 
         def report(done: int, total: int) -> None:
             self.progress = action.name, done, total
 
-        deadline = self.plan.section.write_deadline
+        deadline = self.deadline(patience=patience)
         try:
             if action.needs_connect and (error := self.writer.unreachable()):
                 raise error
@@ -160,11 +165,11 @@ class LiveDevice:
         return results
 
     async def _call(
-        self, caller: Caller, action: Action, arguments: Mapping[str, object]
+        self, caller: Caller, action: Action, arguments: Mapping[str, object], patience: float
     ) -> tuple[Result, list[Record]]:
         commands = self.totals.commands
         try:
-            result, records = await self.run_action(action, arguments)
+            result, records = await self.run_action(action, arguments, patience)
         finally:
             sent = self.totals.commands > commands
             self.writer.end_change([action.name], sent)

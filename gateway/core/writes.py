@@ -1,6 +1,7 @@
 """The one write path, whoever asks."""
 
 import asyncio
+import math
 from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
@@ -27,18 +28,22 @@ class Item(NamedTuple):
 
 
 async def write(
-    caller: Caller, items: Sequence[Item], deadline: float | None = None
+    caller: Caller, items: Sequence[Item], deadline: float | None = None, patience: float = math.inf
 ) -> list[Result]:
     """One result per item, once the devices have answered. It goes on if the caller is cancelled.
 
     `deadline` is in seconds from now; by default each device's `write_deadline`.
+    `patience` is how long the caller waits, which can only shorten that.
     """
     if refusals := refuse(caller, items):
         return refusals
     requests: dict[LiveDevice, dict[str, Value]] = {}
     for item in items:
         requests.setdefault(item.device, {})[item.name] = _accept(item)
-    answers = [device.write(caller, values, deadline) for device, values in requests.items()]
+    answers = [
+        device.write(caller, values, device.deadline(deadline, patience))
+        for device, values in requests.items()
+    ]
     results = {}
     for device, answer in zip(requests, answers, strict=True):
         results[device] = answer.result() if answer.done() else await asyncio.shield(answer)

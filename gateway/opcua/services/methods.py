@@ -55,19 +55,21 @@ class Methods:
         self._conditions = conditions
         self._subscriptions = subscriptions
 
-    async def call(self, _: Request, session: Session, wish: ua.CallParameters) -> bytes:
+    async def call(self, request: Request, session: Session, wish: ua.CallParameters) -> bytes:
         """One after the other."""
         results, messages = [], []
         async for call in paced(at_least_one(wish.MethodsToCall)):
             try:
-                status, message, outputs = GOOD, "", await self._call(session, call)
+                status, message, outputs = GOOD, "", await self._call(request, session, call)
             except Refusal as refusal:
                 status, message, outputs = uint32(refusal.status), str(refusal), []
             results.append(status + EMPTY_ARRAY + EMPTY_ARRAY + array(outputs))
             messages.append(message)
         return array(results) + diagnostics(messages)
 
-    async def _call(self, session: Session, call: ua.CallMethodRequest) -> list[bytes]:
+    async def _call(
+        self, request: Request, session: Session, call: ua.CallMethodRequest
+    ) -> list[bytes]:
         owner, method = self._model.node(call.ObjectId), self._model.space.find(call.MethodId)
         given = call.InputArguments or []
         if call.MethodId in REFRESH:
@@ -76,12 +78,14 @@ class Methods:
             event_id, comment = _typed(given, (bytes, ua.LocalizedText))
             self._acknowledge(session.caller, owner.subject, event_id, comment.Text or "")
         elif method and isinstance(method.subject, ActionOf) and _owns(owner, method):
-            return await self._act(session.caller, method.subject, given)
+            return await self._act(request, session.caller, method.subject, given)
         else:
             raise Refusal(Status.BadMethodInvalid)
         return []
 
-    async def _act(self, caller: Caller, subject: ActionOf, given: list[ua.Variant]) -> list[bytes]:
+    async def _act(
+        self, request: Request, caller: Caller, subject: ActionOf, given: list[ua.Variant]
+    ) -> list[bytes]:
         device, action = self._model.runtime.devices[subject.device], subject.action
         arguments = {}
         if device.may_call(caller, action).ok:  # otherwise the core refuses, and records that
@@ -93,7 +97,7 @@ class Methods:
                     AuditEntry.now(caller, device.name, action.name, result)
                 )
                 raise
-        result, records = await device.call(caller, action.name, arguments)
+        result, records = await device.call(caller, action.name, arguments, request.patience)
         _check(result)
         return [await _output(point, records, action.many) for point in action.returns]
 

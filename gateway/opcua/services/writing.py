@@ -60,9 +60,7 @@ class Writing:
             results = writes.refuse(caller, sound) or writes.refuse(caller, abandoned) or []
         else:
             # What the client has stopped waiting for must not begin.
-            usual = min(item.device.plan.section.write_deadline for item in sound)
-            patience = request.patience
-            results = await writes.write(caller, sound, patience if patience < usual else None)
+            results = await writes.write(caller, sound, patience=request.patience)
         for index, result in zip(items, results, strict=True):
             answers[index] = STATUS_OF_OUTCOME[result.outcome], result.message
         codes, messages = zip(*(answer for _, answer in sorted(answers.items())), strict=True)

@@ -1,5 +1,6 @@
 import asyncio
 from contextlib import suppress
+from textwrap import dedent
 
 import pytest
 from asyncua import ua
@@ -168,6 +169,54 @@ async def test_a_write_is_not_begun_once_its_client_has_stopped_waiting(tmp_path
         release()
         await first
         assert len(rig.units["toy1"].writes) == 1
+
+
+async def test_one_devices_short_deadline_does_not_let_anothers_write_run_late(tmp_path):
+    lines = """
+    lines:
+      a:
+        port: $tmp/a
+        timeout: 60s
+        devices: {toy1: {driver: toy, address: 1, write_deadline: 60s}}
+      b: {port: $tmp/b, devices: {toy2: {driver: toy, address: 2, write_deadline: 100ms}}}
+    """
+    async with open_site(tmp_path, dedent(lines)) as (rig, runtime, client):
+        release = hold_writes(rig)
+        first = asyncio.create_task(write(client, {"toy1.limit.low": 25.0}))
+        await until(lambda: rig.units["toy1"].writes)
+        request = ua.WriteRequest()
+        request.Parameters.NodesToWrite = [
+            ua.WriteValue(own(f"toy{n}.fan"), 13, None, ua.DataValue(1)) for n in (1, 2)
+        ]
+        with suppress(TimeoutError):
+            await client.uaclient.protocol.send_request(request, timeout=0.3)
+        (entry,) = await until(lambda: [e for e in runtime.audit.recent if e.device == "toy1"])
+        assert (entry.what, entry.outcome) == ("fan", "busy")
+        release()
+        await first
+
+
+async def test_a_method_is_not_begun_once_its_client_has_stopped_waiting(tmp_path):
+    rows = [f"{hour}:00" + ";5" * 10 for hour in (8, 9, 10)]
+    table = "\n".join(["time;" + ";".join(f"ch{n}" for n in range(1, 11)), *rows])
+    async with open_site(tmp_path, PWM) as (_, runtime, client):
+        device = runtime.devices["light"]
+        call_now = device.call
+
+        async def call_late(*arguments):  # as if behind a slow method in the same request
+            await asyncio.sleep(0.01)
+            return await call_now(*arguments)
+
+        device.call, request = call_late, ua.CallRequest()
+        request.Parameters.MethodsToCall = [
+            ua.CallMethodRequest(own("light"), own("light.schedule.upload"), [ua.Variant(table)])
+        ] * 2
+        with suppress(TimeoutError):
+            await client.uaclient.protocol.send_request(request, timeout=0.005)
+        await until(lambda: len(runtime.audit.recent) == 2)
+        assert [(entry.outcome, entry.sent) for entry in runtime.audit.recent] == [
+            ("busy", False)
+        ] * 2
 
 
 async def test_an_action_is_a_method_with_typed_arguments_and_defaults(tmp_path):
