@@ -149,7 +149,7 @@ class Sessions:
             if session.channel.tasks:  # it waits for an answer
                 session.heard_at = monotonic()
             elif monotonic() - session.heard_at > min(patience, session.timeout):
-                self._end(session)
+                self._end(session, delete_subscriptions=False)
 
     def follow_site(self) -> None:
         for session in list(self._by_token.values()):
@@ -256,14 +256,14 @@ class Sessions:
             if not spare:
                 log.warning("opcua: refused a session; max_sessions is reached")
                 raise Refusal(Status.BadTooManySessions)
-            self._end(spare.pop(0))
+            self._end(spare.pop(0), delete_subscriptions=False)
 
     def _expel(self, session: Session, why: str) -> None:
         if session.token in self._by_token:
             log.info("opcua: ended a session from %s: %s", session.channel.peer.host, why)
-            self._end(session)
+            self._end(session, delete_subscriptions=True)
             session.channel.hang_up()
 
-    def _end(self, session: Session, delete_subscriptions: bool = True) -> None:
+    def _end(self, session: Session, delete_subscriptions: bool) -> None:
         del self._by_token[session.token]
         self.closed.emit((session, delete_subscriptions))

@@ -3,6 +3,7 @@
 import itertools
 import struct
 from collections import deque
+from collections.abc import Callable
 from functools import partial
 
 from asyncua import ua
@@ -25,6 +26,8 @@ MAX_SAMPLING_INTERVAL = 3600.0
 
 class Monitoring:
     def __init__(self, model: Model, feed: Feed, notifiers: Notifiers) -> None:
+        self.make_room: Callable[[], bool] = lambda: False
+        """Ends a subscription that has no session; returns whether there was one."""
         self._model = model
         self._feed = feed
         self._notifiers = notifiers
@@ -74,10 +77,11 @@ class Monitoring:
     def _create(
         self, owner: Subscription, timestamps: int, wish: ua.MonitoredItemCreateRequest
     ) -> bytes:
+        while len(self._feed.items) + self._event_items >= self._model.section.max_monitored_items:
+            if not self.make_room():
+                raise Refusal(Status.BadTooManyMonitoredItems)
         if owner.id not in owner.publisher.subscriptions:  # it has ended in the middle of this
             raise Refusal(Status.BadSubscriptionIdInvalid)
-        if len(self._feed.items) + self._event_items >= self._model.section.max_monitored_items:
-            raise Refusal(Status.BadTooManyMonitoredItems)
         target, number = wish.ItemToMonitor, next(self._numbers) % (2**32 - 1) + 1
         present = self._model.read(target, owner.publisher.session.caller)
         item: Item

@@ -22,7 +22,10 @@ class Subscriptions:
         self._model = model
         self._feed = feed
         self._monitoring = monitoring
+        monitoring.make_room = self._end_an_orphan
         self._publishers: dict[Session, Publisher] = {}
+        self._orphans: dict[Subscription, None] = {}
+        """Those without a session, oldest first."""
         self._all: dict[int, Subscription] = {}
         # A client that reconnects after a restart must not take another's id for its own.
         self._last_id = secrets.randbits(30)
@@ -37,7 +40,9 @@ class Subscriptions:
     async def create(
         self, _: Request, session: Session, wish: ua.CreateSubscriptionParameters
     ) -> bytes:
-        self._make_room()
+        while len(self._all) >= self._model.section.max_subscriptions:
+            if not self._end_an_orphan():
+                raise Refusal(Status.BadTooManySubscriptions)
         self._last_id = self._last_id % (2**32 - 1) + 1
         publisher = self._publisher(session)
         subscription = Subscription(self._last_id, publisher, self._feed.fetch, self._expire)
@@ -93,6 +98,7 @@ class Subscriptions:
                     raise Refusal(Status.BadUserAccessDenied)
                 old.remove(subscription, Status.GoodSubscriptionTransferred)
                 subscription.publisher, new.subscriptions[number] = new, subscription
+                self._orphans.pop(subscription, None)
             subscription.unserved_cycles = 0
             if wish.SendInitialValues:
                 self._monitoring.resend(subscription)
@@ -104,8 +110,11 @@ class Subscriptions:
         """Subscriptions that are kept wait for a transfer until their lifetime is over."""
         if publisher := self._publishers.pop(session, None):
             publisher.refuse_requests(Status.BadSessionClosed)
-            for subscription in list(publisher.subscriptions.values()) if delete else ():
-                self._end(subscription)
+            for subscription in list(publisher.subscriptions.values()):
+                if delete:
+                    self._end(subscription)
+                else:
+                    self._orphans[subscription] = None
 
     def close(self) -> None:
         for subscription in self._all.values():
@@ -116,18 +125,17 @@ class Subscriptions:
             self._publishers[session] = Publisher(session)
         return self._publishers[session]
 
-    def _make_room(self) -> None:
-        orphans = [s for s in self._all.values() if s.publisher.session not in self._publishers]
-        while len(self._all) >= self._model.section.max_subscriptions:
-            if not orphans:
-                raise Refusal(Status.BadTooManySubscriptions)
-            self._end(orphans.pop(0))
+    def _end_an_orphan(self) -> bool:
+        if orphan := next(iter(self._orphans), None):
+            self._end(orphan)
+        return orphan is not None
 
     def _expire(self, subscription: Subscription) -> None:
         self._end(subscription, Status.BadTimeout)
 
     def _end(self, subscription: Subscription, farewell: int | None = None) -> None:
         del self._all[subscription.id]
+        self._orphans.pop(subscription, None)
         subscription.stop()
         subscription.publisher.remove(subscription, farewell)
         for item in list(subscription.items.values()):

@@ -226,6 +226,31 @@ async def test_a_subscription_belongs_to_its_user(site):
             assert change.Status.name == "GoodSubscriptionTransferred"
 
 
+async def test_a_subscription_outlives_its_session_until_the_room_is_needed(site):
+    site.save(CLOSED.replace("}", ", max_sessions: 1, max_monitored_items: 1}") + MAPPED_TOY)
+    await site.runtime.reload(LOCAL)
+
+    async def lose(client):
+        client.disconnect_socket()
+        await until(lambda: not sessions(site.runtime))
+
+    async with connected(site, **ANNA) as first:
+        watcher = await Watcher.on(first)
+        seen = await watcher.add("toy1.overheat")
+        await watcher.until(lambda: seen[-1:] == [(False, "Good")])
+        await lose(first)
+    async with connected(site, **ANNA) as watcher.client:
+        for value in (True, False):
+            await set_and_poll(site, site.runtime, "overheat", value)
+        wish = {"SubscriptionIds": [watcher.id]}
+        (moved,) = (await ask(watcher.client, "TransferSubscriptions", **wish)).Parameters.Results
+        assert moved.StatusCode.name == "Good"
+        await watcher.until(lambda: seen.values[-3:] == [False, True, False])
+        await lose(watcher.client)
+    async with connected(site, **ANNA) as third:
+        assert (await (await Watcher.on(third)).add("toy1.fan")).result.StatusCode.name == "Good"
+
+
 async def test_a_password_is_encrypted_where_the_channel_is_not(tmp_path):
     site = "opcua: {listen: '127.0.0.1:$opcua', security: [none, sign]}" + TOY
     async with plant(tmp_path, site) as rig, rig.gateway() as runtime:
@@ -302,7 +327,7 @@ async def test_sessions_are_limited_and_unused_ones_give_way(tmp_path):
                 assert await read(first, "toy1.fan") == (0, "Good")
 
 
-async def test_an_abandoned_session_is_freed_with_its_subscriptions(tmp_path, monkeypatch):
+async def test_an_abandoned_session_is_freed_and_its_subscriptions_give_way(tmp_path, monkeypatch):
     site = OPEN.replace("}", ", max_subscriptions: 1}") + TOY
     async with plant(tmp_path, site) as rig, rig.gateway() as runtime, connected(rig) as other:
         monkeypatch.setattr(limits, "SESSION_TIMEOUT", (2, 2))
