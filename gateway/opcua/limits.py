@@ -28,6 +28,7 @@ MAX_LIFETIME = 3600.0
 MAX_PUBLISH_REQUESTS = 100
 """Beyond one per subscription."""
 MAX_UNACKNOWLEDGED_MESSAGES = 20
+"""For a subscription, once its session keeps twice as many as requests can wait."""
 MAX_QUEUE_SIZE = 1000
 MAX_QUEUED_VALUES = 1_000_000
 """In all queues together; once they are given out, new items get a queue of one."""

@@ -103,7 +103,10 @@ class Subscription:
         if notifications:
             self.unacknowledged[self._sequence] = message
             self._sequence = self._sequence % LAST_SEQUENCE_NUMBER + 1
-            if len(self.unacknowledged) > limits.MAX_UNACKNOWLEDGED_MESSAGES:
+            while (
+                len(self.unacknowledged) > limits.MAX_UNACKNOWLEDGED_MESSAGES
+                and self.publisher.keeps_too_many
+            ):
                 del self.unacknowledged[next(iter(self.unacknowledged))]
         return message
 
@@ -159,11 +162,21 @@ class Publisher:
         self._farewells: deque[tuple[int, bytes]] = deque(maxlen=100)
         self._sending = False
 
+    @property
+    def keeps_too_many(self) -> bool:
+        """A dead connection swallows a message for each request that waits, so all are kept."""
+        kept = sum(len(each.unacknowledged) for each in self.subscriptions.values())
+        return kept > 2 * self._most_requests
+
+    @property
+    def _most_requests(self) -> int:
+        return len(self.subscriptions) + limits.MAX_PUBLISH_REQUESTS
+
     def add_request(self, request: Request, results: list[int]) -> None:
         for subscription in self.subscriptions.values():
             subscription.unserved_cycles = 0
         self._requests.append((request, results))
-        if len(self._requests) > len(self.subscriptions) + limits.MAX_PUBLISH_REQUESTS:
+        if len(self._requests) > self._most_requests:
             self._requests.popleft()[0].refuse(Status.BadTooManyPublishRequests)
         self._send_soon()
 

@@ -164,6 +164,17 @@ async def test_a_message_can_be_had_again_until_it_is_acknowledged(tmp_path):
             await watcher.publish()
 
 
+async def test_twice_as_many_messages_are_kept_as_requests_can_wait(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNACKNOWLEDGED_MESSAGES", 1)
+    monkeypatch.setattr(limits, "MAX_PUBLISH_REQUESTS", 1)
+    async with open_site(tmp_path) as (_, _, client):
+        watcher = await Watcher.on(client, MaxNotificationsPerPublish=1)
+        for _ in range(5):
+            await watcher.add("toy1.fan")
+            result = await watcher.publish()
+        assert result.AvailableSequenceNumbers == [2, 3, 4, 5]
+
+
 async def test_a_subscription_that_nobody_serves_ends_and_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MIN_LIFETIME", 0)
     site = OPEN.replace("}", ", max_subscriptions: 1}") + TOY
