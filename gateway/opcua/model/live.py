@@ -24,6 +24,8 @@ from gateway.opcua.stack.standard import standard_nodes
 Status = ua.StatusCodes
 Type = ua.VariantType
 
+# These methods touch only the caller's own subscription.
+FOR_VIEWERS = ("ConditionRefresh", "ConditionRefresh2", "GetMonitoredItems", "ResendData")
 ATTRIBUTE_NAMES = {int(attribute): attribute.name for attribute in ua.AttributeIds}
 OF_EVERY_NODE: dict[str, tuple[ua.VariantType, Callable[[Node], Any]]] = {
     "NodeId": (Type.NodeId, lambda node: node.id),
@@ -106,4 +108,4 @@ class Model:
                 return may_write(caller, self.runtime.devices[device], point.name).ok
             case ActionOf(device, action):
                 return self.runtime.devices[device].may_call(caller, action).ok
-        return node.name.Name.startswith("ConditionRefresh") or caller.role >= Role.OPERATOR
+        return node.name.Name in FOR_VIEWERS or caller.role >= Role.OPERATOR

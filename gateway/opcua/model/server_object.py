@@ -31,6 +31,11 @@ DIAGNOSTICS = (
     Ids.Server_ServerDiagnostics_ServerDiagnosticsSummary,
     Ids.Server_ServerDiagnostics_SubscriptionDiagnosticsArray,
 )
+METHOD_ARGUMENTS = (
+    Ids.Server_GetMonitoredItems_InputArguments,
+    Ids.Server_GetMonitoredItems_OutputArguments,
+    Ids.Server_ResendData_InputArguments,
+)
 EXECUTABLE = (
     Ids.ConditionType_ConditionRefresh,
     Ids.ConditionType_ConditionRefresh2,
@@ -68,7 +73,8 @@ def describe_server(
         space.edit(ua.NodeId(number)).value = value
     for number in EXECUTABLE:
         space.edit(ua.NodeId(number)).attributes["Executable"] = True
-    _prune(space, space.edit(ua.NodeId(Ids.ObjectsFolder)), {*values, *EMPTY_FOLDERS})
+    wanted = {*values, *EMPTY_FOLDERS, *METHOD_ARGUMENTS}
+    _prune(space, space.edit(ua.NodeId(Ids.ObjectsFolder)), wanted)
 
 
 def _prune(space: AddressSpace, node: Node, wanted: set[int]) -> bool:

@@ -1,4 +1,4 @@
-"""Call: the devices' actions, and the standard's methods for alarms."""
+"""Call: the devices' actions, and the standard's methods for alarms and subscriptions."""
 
 import asyncio
 import math
@@ -44,6 +44,8 @@ REFRESH = {
     ua.NodeId(Ids.ConditionType_ConditionRefresh): (int,),
     ua.NodeId(Ids.ConditionType_ConditionRefresh2): (int, int),
 }
+GET_MONITORED_ITEMS = ua.NodeId(Ids.Server_GetMonitoredItems)
+RESEND_DATA = ua.NodeId(Ids.Server_ResendData)
 MAX_COMMENT = 200
 # The first and the last DateTime mean "no time".
 REAL_YEARS = range(1602, 9999)
@@ -74,6 +76,12 @@ class Methods:
         given = call.InputArguments or []
         if call.MethodId in REFRESH:
             await self._refresh(session, *_typed(given, REFRESH[call.MethodId]))
+        elif call.MethodId == RESEND_DATA:
+            await self._subscriptions.resend(session, *_typed(given, (int,)))
+        elif call.MethodId == GET_MONITORED_ITEMS:
+            items = self._subscriptions.owned(session, *_typed(given, (int,))).items
+            handles = [uint32(number) for number in items], [i.handle for i in items.values()]
+            return [bytes([0x80 | Type.UInt32]) + array(each) for each in handles]
         elif call.MethodId == ACKNOWLEDGE and isinstance(owner.subject, ConditionOf):
             event_id, comment = _typed(given, (bytes, ua.LocalizedText))
             self._acknowledge(session.caller, owner.subject, event_id, comment.Text or "")

@@ -12,6 +12,7 @@ from gateway.opcua import limits
 from gateway.opcua.events.event import Notifiers
 from gateway.opcua.events.filters import EventFilter
 from gateway.opcua.model.live import Model
+from gateway.opcua.pacing import paced
 from gateway.opcua.samples import check_timestamps
 from gateway.opcua.services.operations import GOOD, results
 from gateway.opcua.stack.codec import DataChangeFilter, Refusal, uint32
@@ -68,8 +69,8 @@ class Monitoring:
             self._feed.unbind(item)
             self._resize(item, 1)
 
-    def resend(self, subscription: Subscription) -> None:
-        for item in subscription.items.values():
+    async def resend(self, subscription: Subscription) -> None:
+        async for item in paced(list(subscription.items.values())):
             if isinstance(item, DataItem) and not item.queue:
                 item.forget()
                 self._feed.fetch(item)

@@ -88,6 +88,8 @@ class Subscriptions:
     async def transfer(
         self, _: Request, session: Session, wish: ua.TransferSubscriptionsParameters
     ) -> bytes:
+        moved: dict[Subscription, None] = {}
+
         def transfer(number: int) -> bytes:
             subscription = self._all.get(number)
             if subscription is None:
@@ -100,11 +102,16 @@ class Subscriptions:
                 subscription.publisher, new.subscriptions[number] = new, subscription
                 self._orphans.pop(subscription, None)
             subscription.unserved_cycles = 0
-            if wish.SendInitialValues:
-                self._monitoring.resend(subscription)
+            moved[subscription] = None
             return GOOD + uint32_array(subscription.unacknowledged)
 
-        return await results(wish.SubscriptionIds, transfer, lambda bad: uint32(bad) + EMPTY_ARRAY)
+        answer = await results(wish.SubscriptionIds, transfer, lambda s: uint32(s) + EMPTY_ARRAY)
+        for subscription in moved if wish.SendInitialValues else ():
+            await self._monitoring.resend(subscription)
+        return answer
+
+    async def resend(self, session: Session, number: int) -> None:
+        await self._monitoring.resend(self.owned(session, number))
 
     def session_closed(self, session: Session, delete: bool) -> None:
         """Subscriptions that are kept wait for a transfer until their lifetime is over."""

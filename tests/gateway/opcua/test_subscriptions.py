@@ -11,6 +11,7 @@ from tests.support.opcua import (
     OPEN,
     Watcher,
     ask,
+    call,
     connected,
     open_site,
     read,
@@ -173,6 +174,20 @@ async def test_twice_as_many_messages_are_kept_as_requests_can_wait(tmp_path, mo
             await watcher.add("toy1.fan")
             result = await watcher.publish()
         assert result.AvailableSequenceNumbers == [2, 3, 4, 5]
+
+
+async def test_a_client_can_list_its_items_and_have_their_values_again(tmp_path):
+    ids = ua.ObjectIds
+    async with open_site(tmp_path) as (rig, _, client), connected(rig) as other:
+        watcher = await Watcher.on(client)
+        seen = await watcher.add("toy1.fan")
+        await watcher.drain()
+        listing = ids.Server, ids.Server_GetMonitoredItems, watcher.id
+        assert await call(client, *listing) == ("Good", [[seen.result.MonitoredItemId], [0]])
+        assert (await call(other, *listing))[0] == "BadSubscriptionIdInvalid"
+        assert await call(client, ids.Server, ids.Server_ResendData, watcher.id) == ("Good", [])
+        await watcher.drain()
+        assert seen == [(0, "Good")] * 2
 
 
 async def test_a_subscription_that_nobody_serves_ends_and_says_so(tmp_path, monkeypatch):
