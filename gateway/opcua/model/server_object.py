@@ -26,6 +26,7 @@ EMPTY_FOLDERS = (
     Ids.Server_ServerCapabilities_ModellingRules,
     Ids.Server_ServerCapabilities_AggregateFunctions,
     Ids.Server_ServerDiagnostics_SessionsDiagnosticsSummary,
+    Ids.HistoryServerCapabilities_AggregateFunctions,
 )
 DIAGNOSTICS = (
     Ids.Server_ServerDiagnostics_ServerDiagnosticsSummary,
@@ -51,6 +52,20 @@ OPERATION_LIMITS = {
     "MaxNodesPerTranslateBrowsePathsToNodeIds": limits.MAX_NODES_PER_BROWSE,
     "MaxMonitoredItemsPerCall": limits.MAX_NODES_PER_READ,
 }
+HISTORY_CAPABILITIES = {
+    "AccessHistoryDataCapability": Variant(True),
+    "MaxReturnDataValues": Variant(limits.MAX_HISTORY_VALUES_PER_RESULT, Type.UInt32),
+    "MaxReturnEventValues": Variant(0, Type.UInt32),
+    **{
+        f"{name}Capability": Variant(False)
+        for names in (
+            ("AccessHistoryEvents", "InsertAnnotation", "DeleteRaw", "DeleteAtTime", "DeleteEvent"),
+            ("InsertData", "ReplaceData", "UpdateData"),
+            ("InsertEvent", "ReplaceEvent", "UpdateEvent"),
+        )
+        for name in names
+    },
+}
 BUILD = ua.BuildInfo(
     ProductUri=PRODUCT_URI,
     ManufacturerName="",
@@ -68,6 +83,8 @@ def describe_server(
         getattr(Ids, f"Server_{path}"): value
         for path, value in _values(section, application_uri, started)
     }
+    for name, capability in HISTORY_CAPABILITIES.items():
+        values[getattr(Ids, f"HistoryServerCapabilities_{name}")] = capability
     values |= dict.fromkeys(DIAGNOSTICS, lambda _: Sample.bad(ua.StatusCodes.BadOutOfService))
     for number, value in values.items():
         space.edit(ua.NodeId(number)).value = value
@@ -84,6 +101,8 @@ def _prune(space: AddressSpace, node: Node, wanted: set[int]) -> bool:
     cut = [ref for ref in children if not _stays(space, ref.target, wanted)]
     if stays := len(cut) < len(children) or node.id.Identifier in wanted:
         space.edit(node.id).references = [ref for ref in node.references if ref not in cut]
+    else:
+        space.remove(node.id)
     return stays
 
 

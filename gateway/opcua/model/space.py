@@ -17,10 +17,13 @@ class AddressSpace:
 
     def __init__(self, standard: Mapping[ua.NodeId, Node]) -> None:
         self._standard = standard
+        self._removed: set[ua.NodeId] = set()
         self._own: dict[ua.NodeId, Node] = {}
 
     def find(self, node_id: ua.NodeId) -> Node | None:
-        node = self._own.get(node_id) or self._standard.get(node_id)
+        node = self._own.get(node_id)
+        if node is None and node_id not in self._removed:
+            node = self._standard.get(node_id)
         identifier = node_id.Identifier
         if node or node_id.NamespaceIndex != NAMESPACE or not isinstance(identifier, str):
             return node
@@ -41,6 +44,10 @@ class AddressSpace:
                 for kind, forward, source in node.references:
                     if not forward:
                         self.edit(source).references.append(Reference(kind, True, node.id))
+
+    def remove(self, node_id: ua.NodeId) -> None:
+        """A standard node that this server does not offer."""
+        self._removed.add(node_id)
 
     def edit(self, node_id: ua.NodeId) -> Node:
         """The node, copied first if it is a standard one."""

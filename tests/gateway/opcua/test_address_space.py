@@ -77,6 +77,16 @@ async def test_a_device_shows_its_identity_and_health(tmp_path):
         assert await read(client, "toy1.temperature") == (21.5, stale)
 
 
+async def test_the_server_object_has_only_what_is_true(tmp_path):
+    async with open_site(tmp_path) as (_, _, client):
+        for node, expected in [
+            (Ids.HistoryServerCapabilities_AccessHistoryDataCapability, (True, "Good")),
+            (Ids.HistoryServerCapabilities_InsertDataCapability, (False, "Good")),
+            (Ids.Server_ServerCapabilities_MaxArrayLength, (None, "BadNodeIdUnknown")),
+        ]:
+            assert await read(client, node) == expected
+
+
 async def test_a_point_that_was_never_read_says_so(tmp_path):
     async with plant(tmp_path, OPEN + MAPPED_TOY, toy_csv="point\ntemperature\nlamp") as rig:
         rig.units["toy1"].silent = True
