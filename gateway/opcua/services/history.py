@@ -34,6 +34,11 @@ BOOKMARK = struct.Struct("<qq")
 """A continuation point: the Position of the last value sent."""
 FAR = 2**62
 NO_DATA = bytes(3)
+SECOND = 10**6
+
+
+class MissingBound(Entry):
+    """Stands where a bounding value was asked for, and there is none."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +120,8 @@ class HistoryReading:
         values = []
         async for entry in paced(page):
             time, status = entry.position.time / 1e6, STATUS_OF_QUALITY[entry.quality]
+            if isinstance(entry, MissingBound):
+                status = Status.BadBoundNotFound
             sample = Sample(restored(entry, subject.point), kind, status, time, time)
             values.append(sample.encode(timestamps))
         more = BOOKMARK.pack(*page[-1].position) if len(found) > len(page) else None
@@ -132,11 +139,17 @@ class HistoryReading:
             )
             if not span.bounds:
                 return found
-            if after is None and not (found and found[0].position.time == span.start):
-                found[:0] = await read(series, start, -onwards, forward=not forward, limit=1)
-            return found + await read(
-                series, span.before(span.end), onwards, forward=forward, limit=1
-            )
+            on_start = found and found[0].position.time == span.start
+            if after is None and not on_start and span.start != FAR:
+                bound = await read(series, start, -onwards, forward=not forward, limit=1)
+                found[:0] = bound or [MissingBound(start, None, Quality.ABSENT)]
+            end = span.before(span.end)
+            bound = await read(series, end, onwards, forward=forward, limit=1)
+            if span.end == onwards:  # an open end lies a second beyond the last value
+                if not (last := found[-1].position if found else after):
+                    return found
+                end = span.before(last.time + (SECOND if forward else -SECOND))
+            return found + (bound or [MissingBound(end, None, Quality.ABSENT)])
         except HistoryUnavailable as error:
             raise Refusal(Status.BadDataUnavailable, str(error)) from None
 

@@ -76,10 +76,16 @@ async def test_recorded_values_are_read_by_range_direction_and_page(tmp_path):
             ((at[22] + tick, at[24] - tick), {"bounds": True}, [[22, 23, 24]]),
             ((at[22], at[24]), {"bounds": True, "most": 1}, [[22], [23], [24]]),
             ((at[24] - tick, at[22] + tick), {"bounds": True}, [[24, 23, 22]]),
-            ((at[25] + tick, NEVER), {"bounds": True}, [[25]]),
+            ((at[25] + tick, NEVER), {"bounds": True}, [[25, None]]),
+            ((LONG_AGO, at[22]), {"bounds": True, "most": 1}, [[None], [21.5], [22]]),
+            ((at[22], LONG_AGO), {"bounds": True, "most": 2}, [[22, 21.5], [None]]),
             ((at[25] + tick, NEVER), {}, [[]]),
         ]:
             assert await values(client, node, *span, **options) == expected, (span, options)
+        later = at[25] + timedelta(days=1)
+        ((first, *_, last),) = await pages(client, node, LONG_AGO, later, bounds=True)
+        assert (first.SourceTimestamp, last.SourceTimestamp) == (LONG_AGO, later)
+        assert {first.StatusCode.name, last.StatusCode.name} == {"BadBoundNotFound"}
         ((flag,),) = await pages(client, "toy1.overheat")
         assert flag.Value == ua.Variant(False)
         results = await page(client, ["toy1.fan", "toy1.nothing", node], after=b"?")

@@ -113,5 +113,5 @@ async def test_all_five_drivers_over_an_encrypted_channel(tmp_path):
         assert (report["acknowledged"], report["alarm"]) == ("Good", [[True, False], [True, True]])
         assert (report["call"]["status"], len(report["call"]["time"])) == ("Good", 3)
         brightness, archived = report["history"].values()
-        assert brightness[-1] == 35
+        assert brightness[-2:] == [35, None]  # it asks for bounds, and tomorrow has none
         assert archived[-3:] == report["call"]["temperature1"]
