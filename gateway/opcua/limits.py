@@ -3,6 +3,7 @@
 MAX_REQUEST_SIZE = 4 * 2**20
 MAX_REQUEST_SIZE_WITHOUT_SESSION = 2**16
 MAX_RESPONSE_SIZE = 16 * 2**20
+MAX_HISTORY_RESPONSE_SIZE = 2**20
 
 MAX_NODES_PER_READ = 10_000
 """Also for the other services that only look at memory."""

@@ -35,6 +35,8 @@ BOOKMARK = struct.Struct("<qq")
 FAR = 2**62
 NO_DATA = bytes(3)
 SECOND = 10**6
+RESULT_OVERHEAD = 48
+"""Bytes of a node's result beside its values."""
 
 
 class MissingBound(Entry):
@@ -83,12 +85,14 @@ class HistoryReading:
         if timestamps == ua.TimestampsToReturn.Neither:
             raise Refusal(Status.BadTimestampsToReturnInvalid)
         results, messages = [], []
-        async for node in paced(at_least_one(wish.NodesToRead)):
+        size = min(request.channel.max_response_size, limits.MAX_HISTORY_RESPONSE_SIZE)
+        room = size // len(at_least_one(wish.NodesToRead)) - RESULT_OVERHEAD
+        async for node in paced(wish.NodesToRead):
             try:
                 if wish.ReleaseContinuationPoints:
                     raise Refusal(Status.Good)  # nothing is held for one
                 result, message = (
-                    await self._page(request, wish.HistoryReadDetails, node, timestamps),
+                    await self._page(request, wish.HistoryReadDetails, node, timestamps, room),
                     "",
                 )
             except Refusal as refusal:
@@ -101,8 +105,14 @@ class HistoryReading:
         return array(results) + diagnostics(messages)
 
     async def _page(
-        self, request: Request, details: object, wish: ua.HistoryReadValueId, timestamps: int
+        self,
+        request: Request,
+        details: object,
+        wish: ua.HistoryReadValueId,
+        timestamps: int,
+        room: int,
     ) -> bytes:
+        """`room` is in bytes. One value is sent even if it is larger."""
         node, bookmark = self._model.node(wish.NodeId), wish.ContinuationPoint
         if not isinstance(details, ua.ReadRawModifiedDetails) or details.IsReadModified:
             raise Refusal(Status.BadHistoryOperationUnsupported)
@@ -116,15 +126,19 @@ class HistoryReading:
             found = await self._recorded(subject, span, after)
         else:
             raise Refusal(Status.BadHistoryOperationUnsupported)
-        kind, page = variant_type(subject.point), found[: span.page]
-        values = []
-        async for entry in paced(page):
+        kind = variant_type(subject.point)
+        values: list[bytes] = []
+        async for entry in paced(found[: span.page]):
             time, status = entry.position.time / 1e6, STATUS_OF_QUALITY[entry.quality]
             if isinstance(entry, MissingBound):
                 status = Status.BadBoundNotFound
             sample = Sample(restored(entry, subject.point), kind, status, time, time)
-            values.append(sample.encode(timestamps))
-        more = BOOKMARK.pack(*page[-1].position) if len(found) > len(page) else None
+            value = sample.encode(timestamps)
+            if (room := room - len(value)) < 0 and values:
+                break
+            values.append(value)
+        sent = len(values)
+        more = BOOKMARK.pack(*found[sent - 1].position) if len(found) > sent else None
         data = extension_object(ua.ObjectIds.HistoryData_Encoding_DefaultBinary, array(values))
         return uint32(Status.Good if values else Status.GoodNoData) + encode_bytes(more) + data
 

@@ -13,6 +13,7 @@ from tests.support.opcua import (
     ask,
     call,
     connected,
+    new_client,
     open_site,
     own,
     read,
@@ -93,6 +94,19 @@ async def test_recorded_values_are_read_by_range_direction_and_page(tmp_path):
         assert results[2].StatusCode.name == "BadContinuationPointInvalid"
         (unmarked,) = await page(client, ["toy1.fan"])
         assert unmarked.StatusCode.name == "BadHistoryOperationUnsupported"
+
+
+async def test_pages_shrink_to_fit_the_clients_message_size(tmp_path):
+    async with open_site(tmp_path, MAPPED_TOY, toy_csv=MAPPING) as (rig, runtime, _):
+        for value in range(22, 28):
+            await set_and_poll(rig, runtime, "temperature", value)
+        modest = new_client(rig)
+        modest.max_messagesize = 10_000
+        async with modest:
+            first, *_ = await page(modest, ["toy1.temperature"] * 100)
+            (rest,) = await page(modest, ["toy1.temperature"], after=first.ContinuationPoint)
+        found = first.HistoryData.DataValues + rest.HistoryData.DataValues
+        assert [each.Value.Value for each in found] == [21.5, *range(22, 28)]
 
 
 async def test_a_devices_archive_is_read_by_its_own_times(tmp_path):
