@@ -8,7 +8,7 @@ from asyncua.crypto import security_policies
 from asyncua.ua.ua_binary import struct_from_binary
 
 from gateway.core.callers import Caller, Role
-from gateway.opcua.certificates import Pki, make_certificate, parse
+from gateway.opcua.certificates import Pki, application_uri, make_certificate, parse
 from tests.support.rig import TOY, plant
 from tests.support.waiting import until
 
@@ -53,6 +53,7 @@ def new_client(
     if certificate:
         server = parse(Pki(rig.folder / "state").own.read_bytes())
         pair = identity(certificate) if isinstance(certificate, str) else certificate
+        client.application_uri = application_uri(pair[0])
         client.security_policy = policy(server, *pair, mode)
         client.uaclient.set_security(client.security_policy)
     return client

@@ -101,6 +101,11 @@ class Sessions:
         if channel.certificate:
             if not (wish.ClientCertificate or b"").startswith(channel.certificate):
                 raise Refusal(Status.BadCertificateInvalid)
+            named = certificates.application_uri(certificates.parse(channel.certificate))
+            if (given := wish.ClientDescription.ApplicationUri or "") != named:
+                why = f"its application URI is {given[:200]!r}, but its certificate names {named!r}"
+                log.warning("opcua: refused %s: %s", channel.peer.host, why)
+                raise Refusal(Status.BadCertificateUriInvalid)
             if len(wish.ClientNonce or b"") < NONCE_SIZE:
                 raise Refusal(Status.BadNonceInvalid)
             signed = policy.asymmetric_cryptography.signature(
@@ -162,7 +167,7 @@ class Sessions:
                 self._expel(session, "its kind of channel is no longer allowed")
 
     async def follow_users_and_trust(self) -> None:
-        """A user who is removed or changed, or a certificate that is distrusted, is out."""
+        """A user who is removed or changed, or a distrusted or expired certificate, is out."""
         sessions = list(self._by_token.values())
         if logins := [(session, session.stamp) for session in sessions if session.user]:
             with contextlib.suppress(ConfigError):  # a file that cannot be read removes nobody
@@ -172,10 +177,12 @@ class Sessions:
                         self._expel(session, "the user was removed or changed")
         if secured := [session for session in sessions if session.channel.certificate]:
             trusted = await asyncio.to_thread(self._pki.certificates, self._pki.trusted)
-            known = {each.public_bytes(certificates.DER) for each in trusted.values()}
+            known = {each.public_bytes(certificates.DER): each for each in trusted.values()}
             for session in secured:
                 if session.channel.certificate not in known:
                     self._expel(session, "its certificate is no longer trusted")
+                elif defect := certificates.defect(known[session.channel.certificate]):
+                    self._expel(session, f"its certificate: {defect}")
 
     def _named_in(self, request: Request) -> Session:
         session = self._by_token.get(request.header.AuthenticationToken)

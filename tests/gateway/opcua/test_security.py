@@ -1,7 +1,7 @@
 import asyncio
 import json
 import time
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 from asyncua import ua
@@ -116,6 +116,24 @@ async def test_each_way_around_the_defaults_is_refused(site):
         with pytest.raises(errors.BadSessionNotActivated):
             await read(client, "toy1.fan")
     assert sessions(site.runtime) == []
+
+
+async def test_a_client_must_name_the_uri_of_its_certificate(site):
+    async with channel(site, certificate="scada") as client:
+        client.application_uri = "urn:test:laptop"
+        with pytest.raises(errors.BadCertificateUriInvalid):
+            await client.create_session()
+
+
+async def test_a_session_ends_when_its_certificate_expires(site, monkeypatch):
+    class Later(datetime):
+        @classmethod
+        def now(cls, zone):
+            return datetime.now(zone) + certificates.VALIDITY
+
+    async with connected(site, **ANNA):
+        monkeypatch.setattr(certificates, "datetime", Later)
+        await until(lambda: not sessions(site.runtime))
 
 
 async def test_failed_logins_are_slowed(site):
