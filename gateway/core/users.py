@@ -57,11 +57,16 @@ class Users:
             raise ValueError(f"there is no user {name!r}")
         self._save(users)
 
+    def is_busy(self, peer: str) -> bool:
+        """So many of the peer's attempts wait that another would fail unchecked."""
+        _, waiting = self._attempts.get(peer, (None, ()))
+        return len(waiting) >= MAX_ATTEMPTS_WAITING
+
     async def authenticate(self, name: str, password: str, peer: str) -> Role | None:
         """`peer` is the client's host. Its attempts go one at a time, slower with each failure."""
-        turn, waiting = self._attempts.setdefault(peer, (asyncio.Lock(), []))
-        if len(waiting) >= MAX_ATTEMPTS_WAITING:
+        if self.is_busy(peer):
             return None
+        turn, waiting = self._attempts.setdefault(peer, (asyncio.Lock(), []))
         waiting.append(None)
         try:
             async with turn:

@@ -223,6 +223,8 @@ class Sessions:
             users, stamp = self._model.runtime.users, None
             with contextlib.suppress(ConfigError):  # then the login fails, and the log says why
                 stamp = (await asyncio.to_thread(users.stamps)).get(name)
+            if users.is_busy(channel.peer.host):
+                raise Refusal(Status.BadResourceUnavailable)
             role = await users.authenticate(name, password, channel.peer.host)
             if role is None:
                 raise Refusal(Status.BadUserAccessDenied)

@@ -136,6 +136,11 @@ async def test_a_session_ends_when_its_certificate_expires(site, monkeypatch):
         await until(lambda: not sessions(site.runtime))
 
 
+async def test_a_login_that_was_not_checked_is_not_called_wrong(site, monkeypatch):
+    monkeypatch.setattr(users, "MAX_ATTEMPTS_WAITING", 0)
+    assert await refusal(site, **ANNA) == "BadResourceUnavailable"
+
+
 async def test_failed_logins_are_slowed(site):
     assert await refusal(site, **ANNA, password="wrong") == "BadUserAccessDenied"
     started = time.monotonic()
