@@ -86,6 +86,8 @@ class Channel(UaProcessor):  # type: ignore[misc]
         self._reader = reader
         self._writer = writer
         self._greeted = False
+        self._opened = 0.0, 0.0
+        """When the last two tokens were issued."""
 
     @property
     def policy(self) -> SecurityPolicy:
@@ -133,6 +135,7 @@ class Channel(UaProcessor):  # type: ignore[misc]
 
     def send(self, request_id: int, message: bytes) -> None:
         if self.connected:
+            self._leave_expired_token()
             data = self._connection.message_to_binary(message, request_id=request_id)
             self._transport.write(data)
 
@@ -145,7 +148,20 @@ class Channel(UaProcessor):  # type: ignore[misc]
         return True
 
     def open_secure_channel(self, algohdr: Any, seqhdr: Any, body: Any) -> None:
+        if self._connection.next_security_token.TokenId:  # asyncua would issue its id again
+            self._connection.revolve_tokens()
         super().open_secure_channel(algohdr, seqhdr, Reader(bytes(body)))
+        self._opened = self._opened[1], time.monotonic()
+
+    def _leave_expired_token(self) -> None:
+        """asyncua keeps to the old token until the client has used the new one."""
+        connection = self._connection
+        if connection.next_security_token.TokenId:
+            issued, renewed = self._opened
+            expiry = issued + connection.security_token.RevisedLifetime / 1000
+            # A client that renewed too late may still have requests on their way under the old.
+            if renewed < expiry < time.monotonic():
+                connection.revolve_tokens()
 
     async def _take_chunk(self) -> bool:
         start = await self._reader.readexactly(8)

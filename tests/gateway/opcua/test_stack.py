@@ -2,7 +2,9 @@
 
 import asyncio
 import struct
+import time
 from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
 import pytest
 from asyncua import ua
@@ -13,12 +15,25 @@ from asyncua.ua import ua_binary
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gateway.core.writes import Item
+from gateway.core.writes import write as core_write
 from gateway.opcua import limits, server
 from gateway.opcua.samples import Sample
 from gateway.opcua.stack import codec
 from gateway.opcua.stack.codec import Reader, Refusal
 from gateway.opcua.stack.standard import standard_nodes, with_subtypes
-from tests.support.opcua import OPEN, ask, channel, connected, new_client, open_site, own, read
+from tests.support.opcua import (
+    LOCAL,
+    OPEN,
+    Watcher,
+    ask,
+    channel,
+    connected,
+    new_client,
+    open_site,
+    own,
+    read,
+)
 from tests.support.rig import TOY, plant
 
 Type = ua.VariantType
@@ -139,6 +154,32 @@ async def test_sizes_are_agreed_for_each_direction(tmp_path):
         async with modest:
             with pytest.raises(ua.uaerrors.BadResponseTooLarge):
                 await ask(modest, "Read", NodesToRead=[ua.ReadValueId(own("toy1.fan"), 13)] * 2000)
+
+
+async def test_nothing_is_sent_under_an_expired_token_that_was_renewed(tmp_path, monkeypatch):
+    async with open_site(tmp_path) as (rig, runtime, _):
+        client = new_client(rig)
+        await client.connect()
+        watcher = await Watcher.on(client, RequestedMaxKeepAliveCount=3000)
+        await watcher.add("toy1.fan")
+        await watcher.publish()
+        waiting = asyncio.create_task(
+            client.uaclient.protocol.send_request(ua.PublishRequest(), timeout=10_000)
+        )
+        await read(client, "toy1.fan")
+        connection = client.uaclient.protocol._connection
+        await client.open_secure_channel(renew=True)
+        renewed, tokens = connection.next_security_token.TokenId, []
+        check = connection._check_sym_header
+        connection._check_sym_header = lambda header: tokens.append(header.TokenId) or check(header)
+        # To the server, the first token's hour is over.
+        later = SimpleNamespace(time=time.time, monotonic=lambda: time.monotonic() + 3601)
+        monkeypatch.setattr("gateway.opcua.stack.channel.time", later)
+        await core_write(LOCAL, [Item(runtime.devices["toy1"], "fan", 1)])
+        await waiting
+        monkeypatch.undo()
+        await client.disconnect()
+        assert tokens[0] == renewed
 
 
 async def test_connections_without_a_session_give_way_and_time_out(tmp_path, monkeypatch):
