@@ -7,6 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from gateway.config.values import Duration, HostPort, Listen, Section
 
+NAMESPACE = 2
+"""The index of the namespace that holds the devices."""
 BYTES_IN = {"kb": 10**3, "mb": 10**6, "gb": 10**9}
 HOST_NAME = re.compile(r"(?a)\w([\w.-]{0,251}\w)?|[0-9a-fA-F]*:[0-9a-fA-F:.]+")
 

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from functools import cached_property
 from pathlib import Path
 
 from gateway.config.mapping_row import MappingRow
 from gateway.config.modbus import ModbusSection
-from gateway.config.opcua import OpcUaSection
+from gateway.config.opcua import NAMESPACE, OpcUaSection
 from gateway.config.site_file import DeviceSection
 from gateway.config.web import WebSection
 from gateway.status import STATUS_POINTS
@@ -28,6 +29,18 @@ class DevicePlan:
 
     def point(self, name: str) -> Point:
         return STATUS_POINTS.get(name) or self.driver.points[name]
+
+    def node_identifier(self, point: str) -> str:
+        """The point's name in OPC UA, within its namespace."""
+        return f"{self.name}.{self._renamed.get(point) or point}"
+
+    def node_id(self, point: str) -> str:
+        """As OPC UA clients write it."""
+        return f"ns={NAMESPACE};s={self.node_identifier(point)}"
+
+    @cached_property
+    def _renamed(self) -> dict[str, str | None]:
+        return {row.point: row.node for row in reversed(self.rows)}
 
     def poll_periods(self) -> dict[Block, float | None]:
         """The blocks to poll, with their periods; None is once, on connecting."""

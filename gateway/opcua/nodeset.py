@@ -7,9 +7,10 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from asyncua import ua
 
+from gateway.config.opcua import NAMESPACE
 from gateway.config.site import Site
 from gateway.opcua.model.devices import site_nodes
-from gateway.opcua.model.nodes import NAMESPACE, NAMESPACE_URI, Node
+from gateway.opcua.model.nodes import NAMESPACE_URI, Node
 from gateway.opcua.model.space import AddressSpace
 from gateway.opcua.stack.standard import standard_nodes
 

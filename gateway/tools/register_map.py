@@ -21,10 +21,9 @@ def register_map(site: Site, only: Sequence[str] = ()) -> Sheet:
     first_reference = 40001 if highest <= LAST_SHORT else 400001
     rows: list[Sequence[Cell]] = []
     for plan in chosen:
-        nodes: dict[str, str] = {}
         for row in plan.rows:
             point = plan.point(row.point)
-            node = nodes.setdefault(row.point, f"ns=2;s={plan.name}.{row.node or row.point}")
+            node = plan.node_id(row.point)
             description = row.description or point.description
             if point.labels:
                 description += f" ({point.range_text})"

@@ -129,7 +129,7 @@ def mapped_point(site: Site, live: LiveDevice, cell: Cell, caller: Caller) -> Js
             for number in about.also
             if (row.min is None or number >= row.min) and (row.max is None or number <= row.max)
         ],
-        "node": f"ns=2;s={live.name}.{row.node or about.name}" if site.opcua else None,
+        "node": live.plan.node_id(about.name) if site.opcua else None,
         "writable": about.writable and may_write(caller, live, about.name).ok,
     }
 

@@ -107,8 +107,7 @@ def site_nodes(site: Site, more: More = lambda device: ()) -> Iterator[Node]:
 
 
 def point_id(device: LiveDevice, point: str) -> ua.NodeId:
-    row = device.row(point)
-    return own_id(f"{device.name}.{(row and row.node) or point}")
+    return own_id(device.plan.node_identifier(point))
 
 
 def _type_id(driver: Driver) -> ua.NodeId:

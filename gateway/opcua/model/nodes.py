@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from asyncua import ua
 
+from gateway.config.opcua import NAMESPACE
 from gateway.core.runtime import Runtime
 from gateway.opcua.samples import Sample
 from southbound import Action, Point
@@ -13,7 +14,6 @@ from southbound import Action, Point
 Ids = ua.ObjectIds
 Type = ua.VariantType
 
-NAMESPACE = 2
 NAMESPACE_URI = "urn:serial-protocol-gateway:devices"
 
 # The attributes that only some classes of node have.

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from asyncua import ua
 
-from gateway.opcua.model.nodes import NAMESPACE, Node, Reference, own_id
+from gateway.config.opcua import NAMESPACE
+from gateway.opcua.model.nodes import Node, Reference, own_id
 
 SEPARATOR = re.compile(r"[./]")
 MAX_ID_LENGTH = 512
