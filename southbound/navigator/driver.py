@@ -54,7 +54,8 @@ class NavigatorDriver(Driver):
 
     @property
     def blocks(self) -> Sequence[Block]:
-        return points.BLOCKS
+        status = points.status_block(self.options.current_scale)
+        return [status if block is points.STATUS else block for block in points.BLOCKS]
 
     @cached_property
     def actions(self) -> Sequence[Action]:
@@ -71,7 +72,7 @@ class NavigatorDriver(Driver):
         )
 
     async def read(self, link: Link, block: Block) -> Reading:
-        if block is points.STATUS:
+        if block.name == points.STATUS.name:
             return await self._status(link)
         if block is points.AVAILABILITY:
             listed = await self._available(link)

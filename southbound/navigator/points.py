@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from typing import NamedTuple
 
 from southbound import Block, Command, Field, Pace, Point, Setpoint
@@ -235,8 +236,15 @@ ORDERS = {
 AVAILABLE_COMMANDS = Query("ENCD", range(0, 4 * len(AVAILABLE) + 1, 4))
 TOTALS = Query("STAT", [65])
 
-_STATUS_FIELDS = status_fields(DEFAULT_ENCODING, DEFAULT_CURRENT_SCALE)
-STATUS = _block("status", Pace.LIVE, (f.point for f in _STATUS_FIELDS), STATUS_WORD)
+
+@cache
+def status_block(current_scale: float) -> Block:
+    """The scale sets the range of the currents."""
+    fields = status_fields(DEFAULT_ENCODING, current_scale)
+    return _block("status", Pace.LIVE, (f.point for f in fields), STATUS_WORD)
+
+
+STATUS = status_block(DEFAULT_CURRENT_SCALE)
 AVAILABILITY = _block("available", Pace.LIVE, AVAILABLE.values(), AVAILABLE_COMMANDS)
 STATISTICS = _block("statistics", Pace.SETTINGS, (f.point for f in STATISTICS_FIELDS), TOTALS)
 COMMANDS = Block(

@@ -80,7 +80,14 @@ def status_fields(encoding: str, current_scale: float) -> tuple[Field, ...]:
         ),
         *(
             Field(
-                Measurement(f"supply.current{n}", float, f"Load current, L{n}", unit="A", min=0),
+                Measurement(
+                    f"supply.current{n}",
+                    float,
+                    f"Load current, L{n}",
+                    unit="A",
+                    min=0,
+                    max=round(0xFF * current_scale, 6),
+                ),
                 90 + 2 * n,
                 Scaled(HEX_BYTE, current_scale),
             )

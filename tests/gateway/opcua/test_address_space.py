@@ -58,6 +58,17 @@ async def test_points_lie_in_folders_with_their_types_ranges_units_and_labels(tm
             assert await read(client, f"toy1.{name}", Attribute.AccessLevel) == (level, "Good")
 
 
+async def test_a_range_follows_the_drivers_options(tmp_path):
+    pool = "{driver: navigator, address: 1, options: {access_code: 1A2B3C4D, current_scale: 0.1}}"
+    lines = "lines: {bus: {port: $tmp/bus, devices: {pool: " + pool + "}}}"
+    async with (
+        plant(tmp_path, OPEN + lines) as rig,
+        rig.gateway(wait=False),
+        connected(rig) as client,
+    ):
+        assert await read(client, "pool.supply.current1/EURange") == (ua.Range(0, 25.5), "Good")
+
+
 async def test_a_device_shows_its_identity_and_health(tmp_path):
     async with open_site(tmp_path) as (rig, _, client):
         assert await read(client, "toy1/Model") == ("Toy thermostat", "Good")
