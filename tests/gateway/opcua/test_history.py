@@ -141,8 +141,9 @@ async def test_a_devices_archive_is_read_by_its_own_times(tmp_path):
 
 async def test_archive_fetches_are_bounded_and_let_polls_pass(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_ARCHIVE_FETCHES", 1)
-    lines = ART.replace("address: 5", "address: 5, poll: 100ms")
-    async with open_site(tmp_path, lines, simulate={"paced": True}) as (rig, runtime, client):
+    lines = ART.replace("address: 5", "address: 5, poll: 100ms, mapping: heat.csv")
+    options = {"simulate": {"paced": True}, "heat_csv": "point\ntemperature1"}
+    async with open_site(tmp_path, lines, **options) as (rig, runtime, client):
         device = runtime.devices["heat"]
         for hours in range(200):
             rig.units["heat"].add_record(datetime.now() + timedelta(hours=hours), [1] * 8)

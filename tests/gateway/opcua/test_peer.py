@@ -1,4 +1,4 @@
-"""node-opcua-client against the `gateway run` command."""
+"""node-opcua-client as the independent client."""
 
 import asyncio
 import json
@@ -6,7 +6,7 @@ import json
 from gateway.config.load import load_site
 from gateway.core.callers import Role
 from gateway.core.users import Users
-from tests.support.opcua import CLOSED, OPEN, PASSWORD, connected, read, url
+from tests.support.opcua import CLOSED, OPEN, PASSWORD, url
 from tests.support.rig import ENVIRONMENT, ROOT, TOY, cli, plant, run
 from tests.support.waiting import until
 
@@ -40,12 +40,7 @@ async def scada(rig, **plan):
 
 
 async def test_an_open_server_just_works(tmp_path):
-    async with plant(tmp_path, OPEN + TOY) as rig, rig.process(), connected(rig) as client:
-
-        async def settings_are_read():
-            return (await read(client, "toy1.limit.low"))[1] == "Good"
-
-        await until(settings_are_read)
+    async with plant(tmp_path, OPEN + TOY) as rig, rig.gateway():
         writes = [["toy1.limit.low", "Double", v] for v in (22.5, 95)]
         writes += [["toy1.limit.low", "String", "23"], ["toy1.temperature", "Double", 1]]
         report = await scada(rig, writes=writes)

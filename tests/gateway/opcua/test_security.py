@@ -1,4 +1,3 @@
-import asyncio
 import json
 import time
 from datetime import datetime, timedelta
@@ -7,7 +6,9 @@ import pytest
 from asyncua import ua
 from asyncua.crypto import security_policies as policies
 from cryptography import x509
+from typer.testing import CliRunner
 
+from gateway.cli import app
 from gateway.config.problems import ConfigError
 from gateway.core import users
 from gateway.core.callers import Role
@@ -33,7 +34,7 @@ from tests.support.opcua import (
     url,
     write,
 )
-from tests.support.rig import TOY, cli, plant
+from tests.support.rig import TOY, plant
 from tests.support.waiting import until
 
 Ids, Mode, errors = ua.ObjectIds, ua.MessageSecurityMode, ua.uaerrors
@@ -64,6 +65,12 @@ async def refusal(rig, **options):
     with pytest.raises(ua.UaStatusCodeError) as caught:
         await new_client(rig, **options).connect()
     return ua.StatusCode(caught.value.code).name
+
+
+def command(*words, stdin=""):
+    result = CliRunner().invoke(app, list(map(str, words)), stdin)
+    assert result.exit_code == 0, result.exception
+    return result.stdout
 
 
 def sessions(runtime):
@@ -296,19 +303,15 @@ async def test_the_commands_admit_a_client_and_shut_it_out_without_a_restart(tmp
     async with plant(tmp_path, CLOSED + TOY) as rig, rig.gateway() as runtime:
         name = thumbprint(identity("scada")[0])
         assert await refusal(rig, **ANNA) == "BadCertificateUntrusted"
-        added, listed = await asyncio.gather(
-            cli("user", "add", rig.path, "anna", "--role", "operator", stdin=b"correct horse\n"),
-            cli("cert", "list", rig.path, "--json"),
-        )
-        assert added[0] == 0
+        command("user", "add", rig.path, "anna", "--role", "operator", stdin="correct horse\n")
         assert PASSWORD not in (tmp_path / "state/users.json").read_text()
-        own_one, rejected = json.loads(listed[1])
+        own_one, rejected = json.loads(command("cert", "list", rig.path, "--json"))
         assert (own_one["status"], rejected["status"]) == ("own", "rejected")
         assert (rejected["thumbprint"], rejected["uri"]) == (name, "urn:test:scada")
-        assert (await cli("cert", "trust", rig.path, name[:8].lower()))[0] == 0
+        command("cert", "trust", rig.path, name[:8].lower())
         async with connected(rig, **ANNA) as client:
             assert await write(client, {"toy1.fan": 1}) == ["Good"]
-            assert (await cli("cert", "distrust", rig.path, name))[0] == 0
+            command("cert", "distrust", rig.path, name)
             await until(lambda: not sessions(runtime))
         assert await refusal(rig, **ANNA) == "BadCertificateUntrusted"
 
