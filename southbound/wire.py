@@ -1,6 +1,7 @@
 """One open connection: bytes out, bytes in, and the silences between them."""
 
 import asyncio
+import math
 import os.path
 from collections.abc import Callable
 from time import monotonic
@@ -17,6 +18,26 @@ Parser = Callable[[bytes], T | None]
 BUFFER_SIZE = 2048
 # A timer this late means that the host stalled, and a reply may be waiting unread.
 STALL = 0.02
+
+
+class _ReplyTimer:
+    """Gives the reply None when its time is up. After a stall, it waits once more."""
+
+    def __init__(self, reply: asyncio.Future[Any], timeout: float) -> None:
+        self._reply = reply
+        self._timeout = timeout
+        self._due = monotonic() + timeout
+        self._handle = reply.get_loop().call_later(timeout, self._expire)
+
+    def cancel(self) -> None:
+        self._handle.cancel()
+
+    def _expire(self) -> None:
+        late, self._due = monotonic() - self._due, math.inf
+        if late > STALL:
+            self._handle = self._reply.get_loop().call_later(min(late, self._timeout), self._expire)
+        elif not self._reply.done():
+            self._reply.set_result(None)
 
 
 class Wire(asyncio.Protocol):
@@ -125,20 +146,8 @@ class Wire(asyncio.Protocol):
         """What `parse` finds, or None when the time is up."""
         if self.lost:
             raise LineDown(self.lost)
-        loop = asyncio.get_running_loop()
-        reply: asyncio.Future[T | None] = loop.create_future()
-        due = monotonic() + timeout
-        timer: asyncio.TimerHandle
-
-        def expire(extended: bool) -> None:
-            nonlocal timer
-            late = monotonic() - due
-            if late > STALL and not extended:
-                timer = loop.call_later(min(late, timeout), expire, True)
-            elif not reply.done():
-                reply.set_result(None)
-
-        timer = loop.call_later(timeout, expire, False)
+        reply: asyncio.Future[T | None] = asyncio.get_running_loop().create_future()
+        timer = _ReplyTimer(reply, timeout)
         self._awaited = parse, reply
         try:
             if self.received:

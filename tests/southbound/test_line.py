@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import os
 import time
 from contextlib import asynccontextmanager, suppress
@@ -82,6 +83,19 @@ async def test_an_echo_is_not_a_reply():
 async def test_the_timeout_allows_for_time_on_the_wire():
     async with toys(baud=600, timeout=0.3, retries=0) as (line, _):  # 0.85 s on the wire
         assert (await line.devices[0].read(LIVE))["temperature"] == 21.5
+
+
+async def test_an_exchange_leaves_nothing_for_the_garbage_collector():
+    async with toys() as (line, _):
+        await line.devices[0].read(LIVE)
+        gc.collect()
+        gc.disable()
+        try:
+            for _ in range(100):
+                await line.devices[0].read(LIVE)
+            assert gc.collect() < 100
+        finally:
+            gc.enable()
 
 
 async def test_a_stall_of_the_host_is_no_timeout():
