@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import importlib
 import logging
 import signal
@@ -66,6 +67,8 @@ async def run_until_stopped(
     signals: asyncio.Queue[int] = asyncio.Queue()
     with _catching_signals(signals):
         async with running(site, load) as runtime:
+            # Looking through all that lasts would stall the lines for tenths of a second.
+            gc.freeze()
             log.info("ready: %d devices on %d lines", len(runtime.devices), len(runtime.lines))
             systemd.notify("READY=1")
             on_ready(runtime)
