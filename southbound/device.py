@@ -72,13 +72,23 @@ class Device:
         """Have the driver meet the unit anew: it may have been restarted or replaced."""
         self._connected_on = None
 
-    async def read(self, block: Block, *, retries: int | None = None) -> Record:
-        """The block's values. Points that this unit does not have are left out."""
+    async def read(
+        self, block: Block, *, retries: int | None = None, turn: float = math.inf
+    ) -> Record:
+        """The block's values. Points that this unit does not have are left out.
+
+        A read that holds the line for more than `turn` seconds may end in Busy: ask again.
+        """
+
+        def attempt(link: Link) -> Awaitable[Reading]:
+            link.turn_ends = monotonic() + turn
+            return self._read(link, block)
+
         retries_left = self._lane.settings.retries if retries is None else retries
         # Each attempt queues anew, so that a silent device does not hold up a write.
         while True:
             try:
-                reading = await self._transact(lambda link: self._read(link, block), Priority.POLL)
+                reading = await self._transact(attempt, Priority.POLL)
                 return from_device(reading.values, self._zone)
             except (NoReply, CorruptReply):
                 if not retries_left:

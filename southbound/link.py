@@ -46,6 +46,8 @@ class Link:
     background: bool = False
     deadline: float | None = None
     """Until the first command is sent: when it becomes too late to send it."""
+    turn_ends: float = math.inf
+    """From then on, a read of many exchanges may raise Busy, and go on when it is asked again."""
     progress: Progress = lambda done, total: None
     """For a long action to tell how far it is."""
     commands: int = 0

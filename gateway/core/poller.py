@@ -13,6 +13,8 @@ from gateway.core.store import Store
 from southbound import Block, Busy, Device, DeviceError, LineDown, NoReply, Pace, Record
 
 BUSY_PAUSE = 0.25
+# A long read lets the other devices of its line go first after this many seconds.
+TURN = 0.1
 
 
 class Poller:
@@ -55,7 +57,7 @@ class Poller:
     async def _poll(self, block: Block) -> None:
         busy_before = self._device.totals.busy_polling
         try:
-            await self._device.read(block)
+            await self._device.read(block, turn=TURN if self._device.has_neighbours else math.inf)
         except Busy:
             self._schedule.postpone(block, monotonic() + BUSY_PAUSE)
         except DeviceError as error:

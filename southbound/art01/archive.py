@@ -5,6 +5,7 @@ the service half of a 32-byte record. So one search serves both layouts. Reading
 minutes, hence bisection.
 """
 
+import math
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -13,6 +14,7 @@ from time import monotonic
 from southbound.art01.formats import CHAR, RECORD_TIME
 from southbound.art01.frames import DATA_SIZE, checksum
 from southbound.art01.points import RECORD_CHANNELS
+from southbound.errors import Busy
 from southbound.link import Progress
 from southbound.points import Value
 
@@ -55,19 +57,23 @@ class Entry:
 
 
 class Ring:
-    """The slots as one transaction sees them: each is read at most once."""
+    """The slots as one search sees them: each is read at most once."""
 
     def __init__(self, read: ReadEeprom, even_slots_only: bool = False) -> None:
+        self.seen: dict[int, Entry | None] = {}
+        self.turn_ends = math.inf
+        """From then on it raises Busy. Begun again with `seen`, the search goes on from there."""
         self._read = read
         self._even_slots_only = even_slots_only
-        self._seen: dict[int, Entry | None] = {}
 
     async def at(self, slot: int) -> Entry | None:
         """Slot numbers go round, in both directions."""
         slot %= SLOTS
-        if slot not in self._seen:
-            self._seen[slot] = await self._fetch(slot)
-        return self._seen[slot]
+        if slot not in self.seen:
+            if monotonic() > self.turn_ends:
+                raise Busy("the search of the archive is not finished")
+            self.seen[slot] = await self._fetch(slot)
+        return self.seen[slot]
 
     async def find_newest(self) -> Entry | None:
         """The latest lap begins at slot 0, and ends where times fall below its first."""

@@ -7,13 +7,13 @@ from typing import Any
 
 from southbound.actions import Action, Argument, Record, archive
 from southbound.art01 import addressing, formats, frames, points
-from southbound.art01.archive import Head, Ring
+from southbound.art01.archive import Entry, Head, Ring
 from southbound.art01.exchange import command, exchange
 from southbound.art01.frames import DATA_SIZE, EEPROM_SIZE, Code, Packet
 from southbound.art01.options import Art01Options
 from southbound.blocks import Block, Field, Reading, decode_fields
 from southbound.driver import Address, Driver
-from southbound.errors import InvalidValue, NotSupported
+from southbound.errors import Busy, InvalidValue, NotSupported
 from southbound.link import Link
 from southbound.points import Measurement, Value
 from southbound.simulator import Simulator
@@ -48,6 +48,8 @@ class Art01Driver(Driver):
         self._declared = dict(map(points.declared, self.options.eeprom_points))
         self._has_live = True
         self._head = Head()
+        self._searched: dict[int, Entry | None] = {}
+        """The slots that an unfinished search has read."""
         if self._declared and (problems := self.naming_problems()):
             raise ValueError(f"eeprom_points: {'; '.join(problems)}")
 
@@ -73,6 +75,7 @@ class Art01Driver(Driver):
         )
 
     async def connect(self, link: Link) -> None:
+        self._searched = {}
         await self._read_identity(link)
 
     async def read(self, link: Link, block: Block) -> Reading:
@@ -144,7 +147,14 @@ class Art01Driver(Driver):
         return Reading(values)
 
     async def _read_newest(self, link: Link) -> Reading:
-        newest = await self._head.newest(self._ring(link))
+        ring = self._ring(link)
+        ring.turn_ends = link.turn_ends
+        ring.seen, self._searched = self._searched, {}
+        try:
+            newest = await self._head.newest(ring)
+        except Busy:
+            self._searched = ring.seen
+            raise
         return Reading(newest.values("archive.newest.") if newest else {})
 
     async def _read_stored(self, link: Link, field: Field) -> Reading:
