@@ -80,7 +80,15 @@ def encode_time(unix_time: float) -> bytes:
 class Sample:
     """A DataValue. Times are Unix times."""
 
-    __slots__ = ("_server_time", "_variant", "source_time", "status", "value")
+    __slots__ = (
+        "_encoded",
+        "_encoded_for",
+        "_server_time",
+        "_variant",
+        "source_time",
+        "status",
+        "value",
+    )
 
     def __init__(
         self,
@@ -94,6 +102,7 @@ class Sample:
         self.status = status
         self.source_time = source_time
         self._server_time = encode_time(server_time or time.time())
+        self._encoded, self._encoded_for = b"", -1
         if value is None:
             self._variant = _NULL
         elif (pack := _PACK_NUMBER.get(kind)) and type(value) is not list:
@@ -134,6 +143,13 @@ class Sample:
 
     def encode(self, timestamps: int, info_bits: int = 0) -> bytes:
         """`timestamps` is a TimestampsToReturn."""
+        if info_bits:
+            return self._encode(timestamps, info_bits)
+        if timestamps != self._encoded_for:
+            self._encoded, self._encoded_for = self._encode(timestamps, 0), timestamps
+        return self._encoded
+
+    def _encode(self, timestamps: int, info_bits: int) -> bytes:
         fields = self._variant + uint32(self.status | info_bits)
         if timestamps in (0, 2):
             if self.source_time:
