@@ -1,7 +1,6 @@
 """The long runs of the fault campaign. The exit code is 1 if any promise was broken."""
 
 import argparse
-import asyncio
 import logging
 import shutil
 import sys
@@ -10,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 
+from gateway.service import run_loop
 from tests.faults import blind_spot, campaign, kills, report
 
 PLANS = {"short": campaign.SHORT, "long": campaign.LONG, "soak": campaign.SOAK}
@@ -53,7 +53,7 @@ def main():
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     folder = Path(tempfile.mkdtemp(prefix="faults-"))
     say(f"The site and the gateway's log are in {folder}, and stay there if the run fails.")
-    if asyncio.run(RUNS[arguments.run](arguments, folder)):
+    if run_loop(RUNS[arguments.run](arguments, folder)):
         sys.exit(1)
     shutil.rmtree(folder)
 

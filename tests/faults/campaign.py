@@ -37,19 +37,21 @@ class Plan:
     """The most rounds."""
     exchanges: int = 0
     """If given, the run ends once it has made this many, and fails if it cannot or is not flat."""
+    seconds: float = math.inf
+    """No round begins after this long."""
     busy_host: bool = False
     """Other work may hold either process up, so times get a margin."""
 
 
 SHORT = Plan(layout.SHORT, storm=10, busy_host=True)
 LONG = Plan(layout.LONG, storm=30, rounds=6)
-SOAK = Plan(layout.SOAK, storm=30, rounds=40, exchanges=1_000_000)
+SOAK = Plan(layout.SOAK, storm=30, rounds=40, exchanges=1_000_000, seconds=1800)
 
 
 class Campaign:
     def __init__(self, folder, plan, seed, progress=lambda text: None):
         self.plan, self.seed = plan, seed
-        self.oracle = Oracle(layout.POLL)
+        self.oracle = Oracle(layout.POLL, progress)
         self.layout = Layout(folder, plan.lines)
         self.gateway = Gateway(self.layout.path)
         self.buses, self.watched = {}, {}
@@ -107,7 +109,9 @@ class Campaign:
         rng, spec = random.Random(f"{self.seed} {line.name}"), line.spec
         bus = FaultyLine(units, line.port, rng, timeout=spec.timeout, echoes=spec.echo)
         self.buses[line.name] = bus
-        self.watched[line.name] = [Watched(*pair) for pair in zip(line.devices, units, strict=True)]
+        pause = 1.5 if spec.role is Role.RUSH else 0.15
+        pairs = zip(line.devices, units, strict=True)
+        self.watched[line.name] = [Watched(device, unit, pause) for device, unit in pairs]
 
     def _strangers(self, line):
         """Of the same protocol, unless that has no address to tell them apart by."""
@@ -134,7 +138,8 @@ class Campaign:
                 f"exchanges, {sample.memory / 1e6:.1f} MB, {sample.descriptors:.0f} descriptors, "
                 f"{sample.tasks:.0f} tasks, {len(self.oracle.violations)} violations"
             )
-            if 0 < plan.exchanges <= sample.exchanges and number >= flatness.MIN_SAMPLES:
+            enough = 0 < plan.exchanges <= sample.exchanges and number >= flatness.MIN_SAMPLES
+            if enough or monotonic() - self.began > plan.seconds:
                 break
         for line in self.lines(Role.CALM):
             judge_bystanders(self.oracle, self.watched[line.name][:-1], calm_since)

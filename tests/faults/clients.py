@@ -114,6 +114,7 @@ class OpcUa:
     def __init__(self, client):
         self._client = client
         self._types = {}
+        self._subscription = None
         self.notified = {}
         """By node, the latest word of the subscription."""
 
@@ -136,8 +137,11 @@ class OpcUa:
         return _good(zip(points, await self._client.read_attributes(nodes), strict=True))
 
     async def subscribe(self, device, points):
-        subscription = await self._client.create_subscription(200, self)
-        await subscription.subscribe_data_change([self._node(device, point) for point in points])
+        # One for all: this client fetches one subscription's news per round trip.
+        self._subscription = self._subscription or await self._client.create_subscription(200, self)
+        await self._subscription.subscribe_data_change(
+            [self._node(device, point) for point in points]
+        )
 
     def datachange_notification(self, node, value, data):
         self.notified[node.nodeid.Identifier] = data.monitored_item.Value

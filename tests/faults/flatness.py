@@ -14,7 +14,7 @@ METRICS = {
 }
 # The allowed rise. For memory it is under 5 bytes an exchange in a run of a million.
 TOLERANCE = {"memory": 2e6, "descriptors": 2, "tasks": 4}
-MIN_SAMPLES = 8
+MIN_SAMPLES = 12
 
 
 class Sample(NamedTuple):

@@ -137,9 +137,15 @@ LONG = (
     _storm("tcp", "on2", echo=True),
     LineSpec(Role.DEAD, "serial", ("art01", "rtm03"), 0.25),
 )
+# Most exchanges come from the protocols that cost the least to simulate.
+RUSHED = {"art01": 24, "pwm": 8, "on2": 2, "navigator": 1, "rtm03": 1}
 SOAK = (
     *LONG,
-    *(LineSpec(Role.RUSH, scheme, (name,), 0.2) for name in KINDS for scheme in ("serial", "tcp")),
+    *(
+        LineSpec(Role.RUSH, ("serial", "tcp")[number % 2], (name,), 0.25)
+        for name, lines in RUSHED.items()
+        for number in range(lines)
+    ),
 )
 
 

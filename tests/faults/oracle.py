@@ -16,6 +16,7 @@ REPLY_LAG = 5.0
 FRESH = 2.0
 # What a busy host may add between one process and the other.
 HOST_SLACK = 3.0
+MAX_SHOWN = 40
 
 
 class Told(StrEnum):
@@ -52,8 +53,8 @@ def stated_age(block, period):
 
 
 class Oracle:
-    def __init__(self, period):
-        """`period` is that of all polls."""
+    def __init__(self, period, tell=lambda text: None):
+        """`period` is that of all polls. `tell` hears of each violation as it is found."""
         self.violations = []
         self.apart = Counter()
         """What would be a violation, but for a cause that no gateway can see."""
@@ -63,9 +64,12 @@ class Oracle:
         """The greatest age of a good value, by protocol."""
         self.writes = defaultdict(list)
         self._period = period
+        self._tell = tell
 
     def fail(self, rule, subject, detail, at=None):
         self.violations.append(Violation(rule, subject, detail, at or monotonic()))
+        if len(self.violations) <= MAX_SHOWN:
+            self._tell(f"{rule}: {subject}: {detail}")
 
     def served(self, unit, point, value, asked_at, via):
         """A client that asked at `asked_at` has just been given this value as good."""

@@ -3,9 +3,7 @@
 from collections import Counter
 
 from tests.faults.layout import KINDS, Role
-from tests.faults.oracle import Told
-
-MAX_SHOWN = 40
+from tests.faults.oracle import MAX_SHOWN, Told
 
 
 def violations(oracle, began):

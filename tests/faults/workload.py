@@ -23,8 +23,9 @@ CHURN_PAUSE = 0.3
 class Watched:
     """A device as the clients see it."""
 
-    def __init__(self, device, unit):
-        self.device, self.unit = device, unit
+    def __init__(self, device, unit, write_pause):
+        """`write_pause` is the mean time between two writes to it."""
+        self.device, self.unit, self.write_pause = device, unit, write_pause
         blocks = itertools.groupby(device.rows, lambda row: device.driver.block_of[row["point"]])
         self.spans = [Span(rows) for block, rows in blocks if block.pace is not Pace.NEVER]
         self.points = [point for span in self.spans for point in span.points]
@@ -93,6 +94,7 @@ class Workload:
     async def _write(self, watched, point, opcua):
         device, rng = watched.device, random.Random(f"{self._seed} {watched.device.name} {point}")
         wishes, told = _wishes(device.kind.writes[point], rng), None
+        longest_pause = 2 * watched.write_pause * len(device.kind.writes)
         async with Modbus.connect(self._ports["modbus"]) as modbus:
             while not self._stopping:
                 value, client = wishes.send(told), rng.choice((modbus, opcua))
@@ -101,7 +103,7 @@ class Workload:
                 self._oracle.end(write, told, answer)
                 if told is Told.DONE:
                     watched.written_at = write.began
-                await asyncio.sleep(rng.uniform(0.02, 0.3 * len(device.kind.writes)))
+                await asyncio.sleep(rng.uniform(0.02, longest_pause))
 
     async def _churn(self):
         rng = random.Random(f"{self._seed} churn")
