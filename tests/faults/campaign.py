@@ -132,7 +132,8 @@ class Campaign:
         calm_since = monotonic()
         for number in range(1, plan.rounds + 1):
             await self._round()
-            self.samples.append(sample := await flatness.sample(self.layout.ports["web"]))
+            async with self.workload.without_writes():
+                self.samples.append(sample := await flatness.sample(self.layout.ports["web"]))
             self._progress(
                 f"round {number}: {monotonic() - self.began:.0f} s, {sample.exchanges:,.0f} "
                 f"exchanges, {sample.memory / 1e6:.1f} MB, {sample.descriptors:.0f} descriptors, "
@@ -161,7 +162,7 @@ class Campaign:
             for line in self.lines(*RATES):
                 self.buses[line.name].rate = 0.0
             if self.plan.exchanges:  # so that no sample counts what abandoned sessions hold
-                await asyncio.sleep(2 * SHORTEST_SESSION)
+                await asyncio.sleep(2.5 * SHORTEST_SESSION)
 
     async def _weather(self, line):
         bus, rng = self.buses[line.name], random.Random(f"{self.seed} {line.name} spells")

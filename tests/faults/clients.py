@@ -13,6 +13,7 @@ from tests.faults.oracle import Told
 from tests.faults.unit import comparable
 
 PATIENCE = 120
+PUBLISHING_MS = 200
 # By type: the struct code, and the marker of an absent point.
 TYPES = {
     "bool": ("H", 0xFFFF),
@@ -138,7 +139,15 @@ class OpcUa:
 
     async def subscribe(self, device, points):
         # One for all: this client fetches one subscription's news per round trip.
-        self._subscription = self._subscription or await self._client.create_subscription(200, self)
+        if not self._subscription:
+            # It may outlive its session by its lifetime, which would look like a leak.
+            wish = ua.CreateSubscriptionParameters(
+                RequestedPublishingInterval=PUBLISHING_MS,
+                RequestedLifetimeCount=int(self._client.session_timeout / PUBLISHING_MS),
+                RequestedMaxKeepAliveCount=5,
+                PublishingEnabled=True,
+            )
+            self._subscription = await self._client.create_subscription(wish, self)
         await self._subscription.subscribe_data_change(
             [self._node(device, point) for point in points]
         )

@@ -10,9 +10,10 @@ from datetime import datetime
 from time import monotonic
 
 from southbound import Pace
-from tests.faults.clients import Modbus, OpcUa, Span
+from tests.faults.clients import PATIENCE, Modbus, OpcUa, Span
 from tests.faults.oracle import HOST_SLACK, Told
 from tests.faults.unit import comparable
+from tests.support.waiting import until
 
 SWEEP_PAUSE = 0.2
 SHORTEST_SESSION = 5
@@ -44,6 +45,9 @@ class Workload:
         self._oracle = oracle
         self._seed = seed
         self._stopping = False
+        self._may_write = asyncio.Event()
+        self._may_write.set()
+        self._writing = 0
 
     @contextlib.asynccontextmanager
     async def running(self):
@@ -61,6 +65,16 @@ class Workload:
                 yield self
             finally:
                 self._stopping = True  # each write in flight still gets its answer
+
+    @contextlib.asynccontextmanager
+    async def without_writes(self):
+        """Each write in flight is a task or two in the gateway, which would blur their count."""
+        self._may_write.clear()
+        try:
+            await until(lambda: not self._writing, PATIENCE)
+            yield
+        finally:
+            self._may_write.set()
 
     def _check(self, watched, values, asked_at, via):
         for point, value in values.items():
@@ -97,9 +111,12 @@ class Workload:
         longest_pause = 2 * watched.write_pause * len(device.kind.writes)
         async with Modbus.connect(self._ports["modbus"]) as modbus:
             while not self._stopping:
+                await self._may_write.wait()
                 value, client = wishes.send(told), rng.choice((modbus, opcua))
                 write = self._oracle.begin(watched.unit, point, comparable(value), client.name)
+                self._writing += 1
                 told, answer = await client.write(device, point, value)
+                self._writing -= 1
                 self._oracle.end(write, told, answer)
                 if told is Told.DONE:
                     watched.written_at = write.began
