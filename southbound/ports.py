@@ -73,7 +73,15 @@ class SerialPort(Port):
 
 
 class _SerialTransport(serial_asyncio.SerialTransport):  # type: ignore[misc]
-    """Mends how pyserial-asyncio closes: it drains on the event loop, and logs a pulled plug."""
+    """Mends pyserial-asyncio: it sends late, drains on the event loop, and logs a pulled plug."""
+
+    def write(self, data: bytes) -> None:
+        """At once, not in the loop's next turn. What fails here takes the usual way."""
+        if os.name == "posix" and not (self.is_closing() or self.get_write_buffer_size()):
+            with contextlib.suppress(OSError):
+                data = data[os.write(self.serial.fileno(), data) :]
+        if data:
+            super().write(data)
 
     def _fatal_error(self, exc: Exception, message: str = "") -> None:
         self._abort(exc)

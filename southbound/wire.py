@@ -139,7 +139,7 @@ class Wire(asyncio.Protocol):
         self._traffic.record(True, driver, data)
         self._echo += data if echo else b""
         self.transport.write(data)
-        # A serial port takes it a moment later, which `send` must not mistake for a stall.
+        # A serial port may take it a moment later, which `send` must not mistake for a stall.
         self._interjected = self.transport.get_write_buffer_size()
 
     async def receive(self, parse: Parser[T], timeout: float) -> T | None:
