@@ -129,8 +129,9 @@ class SimulatedLine:
     async def _pace(self) -> None:
         while True:
             due, piece = await self._outgoing.get()
-            while (wait := due - monotonic()) > 0:
-                await asyncio.sleep(wait)
+            await asyncio.sleep(due - monotonic())
+            while monotonic() < due:  # uvloop rounds to milliseconds, and would spin on less
+                await asyncio.sleep(0.001)
             self._emit(piece)
 
     async def _keep_dialling(self, host: str, port: int) -> None:
