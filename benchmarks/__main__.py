@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 from time import monotonic
 
-from benchmarks.harness.figures import table
-from benchmarks.harness.processes import LOAD_CPUS, PLUGINS
+from benchmarks.harness.figures import Figure, WrongAnswer, table
+from benchmarks.harness.processes import LOAD_CPUS, PLUGINS, foreign_cpu_seconds
 from benchmarks.rows import (
     freshness,
     idle,
@@ -38,8 +38,7 @@ def machine() -> str:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return (
         f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, "
-        f"Linux {platform.release()}, Python {platform.python_version()}; "
-        f"load average {os.getloadavg()[0]:.2f} at the start"
+        f"Linux {platform.release()}, Python {platform.python_version()}"
     )
 
 
@@ -54,9 +53,14 @@ def main() -> int:
     print(machine(), end="\n\n", flush=True)
     figures = []
     for name in names:
-        began = monotonic()
-        figures += ROWS[name]()
-        print(f"{name} took {monotonic() - began:.0f} s", file=sys.stderr)
+        began, foreign = monotonic(), foreign_cpu_seconds()
+        try:
+            figures += ROWS[name]()
+        except WrongAnswer as error:
+            figures.append(Figure(name, f"no figure: {error}", met=False))
+        taken = monotonic() - began
+        noise = max(foreign_cpu_seconds() - foreign, 0) / taken
+        print(f"{name} took {taken:.0f} s; other work took {noise:.0%} of a core", file=sys.stderr)
     print(table(figures))
     return any(figure.met is False for figure in figures)
 

@@ -7,7 +7,7 @@ from benchmarks.harness.figures import markdown
 from gateway.config.line_rules import TIGHT_LOAD, LoadEstimator
 from gateway.config.site import LinePlan
 
-BAUDS = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
+BAUDS = (1200, 2400, 4800, 9600, 19200)
 POLLS = ("1s", "5s")
 
 

@@ -1,6 +1,7 @@
 """A site's simulators in a process of their own, with a record of what passed over each line."""
 
 import asyncio
+import gc
 import selectors
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -78,5 +79,6 @@ def _run(pipe: Connection, site: Site, paced: bool) -> None:
             pipe.send("ready")
             await asyncio.Event().wait()
 
+    gc.disable()  # its pauses would be taken for the gateway's
     # select() waits to the microsecond; epoll and uvloop would round to milliseconds.
     asyncio.SelectorEventLoop(selectors.SelectSelector()).run_until_complete(serve())

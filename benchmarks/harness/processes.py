@@ -77,6 +77,12 @@ def cpu_shares(seconds: float, *pids: int) -> list[float]:
     return [(cpu_seconds(pid) - used) / elapsed for pid, used in zip(pids, before, strict=True)]
 
 
+def foreign_cpu_seconds() -> float:
+    """The machine's, less that of this process and of its children that have ended."""
+    user, nice, system = map(int, Path("/proc/stat").read_text().split()[1:4])
+    return (user + nice + system) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+
+
 def peak_megabytes(pid: int) -> float:
     """The most that it has had resident."""
     status = Path(f"/proc/{pid}/status").read_text()

@@ -84,7 +84,9 @@ def _polls(exchanges: dict[str, list[Exchange]]) -> list[list[float]]:
     times = defaultdict(list)
     for line, on_line in exchanges.items():
         for exchange in on_line:
-            if (request := unpack(exchange.request)).code == Code.STATUS:
+            request = unpack(exchange.request)
+            check(request, f"{line} did not get one request at a time")
+            if request.code == Code.STATUS:
                 times[line, request.address].append(exchange.asked_at)
     return list(times.values())
 
