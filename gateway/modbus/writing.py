@@ -114,7 +114,7 @@ class Writing:
         try:
             async with asyncio.timeout(arrived + device.plan.section.write_deadline - monotonic()):
                 await self._queue.catch_up([device.name])
-                recent = cell.quality is Quality.GOOD and time.time() - cell.time <= FRESH
+                recent = cell.quality is Quality.GOOD and 0 <= time.time() - cell.time <= FRESH
                 if not (recent and _masked(field, request).data == _held(field)):
                     await device.read_now([cell.point.name])
                 await device.settled()
