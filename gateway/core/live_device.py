@@ -43,7 +43,7 @@ class LiveDevice:
         self.progress: tuple[str, int, int] | None = None
         """The action under way, if it tells how far it is: name, done, total."""
         self.store.announce = announce
-        self.health.on_offline = self.writer.forget_unverifiable
+        self.health.on_offline = self.writer.forget_writes
         self._device = device
         self._audit = audit
         self._poller = Poller(plan, device, self.store, self.health)
@@ -162,6 +162,9 @@ class LiveDevice:
             self.writer.end_change(values, sent=self.totals.commands > commands)
         results = {name: Result.of(written[name].error) for name in values}
         self.writer.record(caller, values, results, written)
+        for name in values:
+            if results[name].outcome is Outcome.OUTCOME_UNKNOWN:  # its block is stale until then
+                self._poller.read_again(self.driver.block_of[name])
         return results
 
     async def _call(

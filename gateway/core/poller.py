@@ -54,6 +54,10 @@ class Poller:
         self._schedule.restart()
         self._wake.set()
 
+    def read_again(self, block: Block) -> None:
+        self._schedule.postpone(block, monotonic())
+        self._wake.set()
+
     async def _poll(self, block: Block) -> None:
         busy_before = self._device.totals.busy_polling
         try:

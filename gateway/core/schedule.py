@@ -57,4 +57,5 @@ class Schedule:
             self._due[block] = max(self._due[block] + period, now)
 
     def postpone(self, block: Block, until: float) -> None:
-        self._due[block] = until
+        if block in self._periods:
+            self._due[block] = until

@@ -15,7 +15,18 @@ from gateway.core.callers import Caller, Result, overall
 from gateway.core.health import Health
 from gateway.core.store import Quality, Store
 from gateway.status import Outcome
-from southbound import Busy, Command, Device, DeviceError, LineDown, NoReply, Pace, Value, Written
+from southbound import (
+    Busy,
+    Command,
+    Device,
+    DeviceError,
+    LineDown,
+    NoReply,
+    NotTaken,
+    Pace,
+    Value,
+    Written,
+)
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +34,8 @@ FRESH = 2.0
 # How often a failure that a PLC repeats every scan, or throttling, is logged again.
 REPEAT_PERIOD = 60.0
 MAX_REMEMBERED = 256
+# How long a PLC's repeats of a value that the device did not take are answered without a write.
+NOT_TAKEN_REST = 600.0
 
 
 class _Request(NamedTuple):
@@ -46,6 +59,7 @@ class Writer:
         self._in_flight: Counter[str] = Counter()
         self._changed_at = -math.inf
         self._unverifiable: dict[str, tuple[Value, float]] = {}
+        self._not_taken: dict[str, tuple[Value, float, DeviceError]] = {}
         self._requests: dict[tuple[str, ...], _Request] = {}
         self._throttle_logged_at = -math.inf
 
@@ -87,17 +101,18 @@ class Writer:
             if self._in_flight[name] > 1 or not self._repeats(caller, name, value)
         }
         try:
-            if error := self.unreachable() or self._over_budget(caller, wanted):
-                raise error
+            if error := self.unreachable() or self._held_back(caller, wanted):
+                raise error.with_traceback(None)
             results |= await self._device.write(wanted, deadline=deadline)
         except DeviceError as error:
             results = {name: Written(error) for name in values}
         self._remember({name: results[name] for name in wanted}, values)
         return results
 
-    def forget_unverifiable(self) -> None:
-        """The device may have restarted, so the next write of such a value is sent again."""
+    def forget_writes(self) -> None:
+        """The device may have restarted, so the next write of any value is sent again."""
         self._unverifiable.clear()
+        self._not_taken.clear()
 
     def record(
         self,
@@ -160,9 +175,20 @@ class Writer:
         last, written_at = self._unverifiable.get(name, (None, 0.0))
         return last == value and (caller.cyclic or monotonic() - written_at <= FRESH)
 
-    def _over_budget(self, caller: Caller, values: Mapping[str, Value]) -> Busy | None:
-        points, now = self._device.driver.points, monotonic()
+    def _held_back(self, caller: Caller, values: Mapping[str, Value]) -> DeviceError | None:
         changing = self._changing(caller, values, since=-math.inf)
+        if caller.cyclic and changing:
+            failures = [self._lately_not_taken(name, values[name]) for name in changing]
+            if all(failures):
+                return failures[0]
+        return self._over_budget(caller, changing)
+
+    def _lately_not_taken(self, name: str, value: Value) -> DeviceError | None:
+        last, written_at, error = self._not_taken.get(name, (None, 0.0, None))
+        return error if last == value and monotonic() - written_at < NOT_TAKEN_REST else None
+
+    def _over_budget(self, caller: Caller, changing: list[str]) -> Busy | None:
+        points, now = self._device.driver.points, monotonic()
         setpoints = [name for name in changing if not isinstance(points[name], Command)]
         if caller.unbudgeted or self._budget.allows(setpoints, now):
             return None
@@ -190,6 +216,9 @@ class Writer:
                     self._store.put({name: None if error else values[name]}, Quality.WRITTEN)
             elif unknown:
                 self._store.mark_stale([block])
+            self._not_taken.pop(name, None)
+            if isinstance(error, NotTaken):
+                self._not_taken[name] = values[name], now, error
             # No reading shows these: a clock runs on from what was written.
             self._unverifiable.pop(name, None)
             if error is None and (block.pace is Pace.NEVER or driver.points[name].type is datetime):

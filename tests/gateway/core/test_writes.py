@@ -153,3 +153,33 @@ async def test_a_write_outlives_its_caller_and_the_gateway_waits_for_it(tmp_path
         await until(lambda: rig.units["toy1"].writes)
         writing.cancel()
     assert json.loads((tmp_path / "state/audit.jsonl").read_text())["outcome"] == "ok"
+
+
+async def test_a_plc_does_not_wear_a_device_out_with_a_value_that_it_does_not_take(tmp_path):
+    async with plant(tmp_path, TOY) as rig, rig.gateway() as runtime:
+        unit = rig.units["toy1"]
+        unit.on_set = "ignore"
+        for _ in range(20):
+            assert await outcomes(runtime, PLC, {"fan": 1}) == [Outcome.READ_BACK_DIFFERENT]
+        assert len(unit.writes) == 1
+        unit.on_set = "ok"
+        assert await outcomes(runtime, ANNA, {"fan": 1}) == [Outcome.OK]
+
+
+async def test_a_block_in_doubt_is_stale_and_is_read_again_before_its_next_poll(tmp_path):
+    site = TOY.replace("unit: 1", "settings_poll: 1h").replace(
+        "devices:", "retries: 0\n    devices:"
+    )
+    async with plant(tmp_path, site) as rig, rig.gateway() as runtime:
+        unit, qualities = rig.units["toy1"], []
+        answer, lost = unit.answer, [["set", "fan", "1"], ["get", "fan"]]
+
+        def losing_reply_and_read_back(*words):
+            reply = answer(*words)
+            return b"" if lost and list(words) == lost[0] and lost.pop(0) else reply
+
+        unit.answer = losing_reply_and_read_back
+        runtime.changed.listen(lambda cells: qualities.append(shown(runtime, "fan")[1]))
+        assert await outcomes(runtime, ANNA, {"fan": 1}) == [Outcome.OUTCOME_UNKNOWN]
+        await until(lambda: shown(runtime, "fan") == (1, Quality.GOOD))
+        assert Quality.STALE in qualities
