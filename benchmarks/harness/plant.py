@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import os
 import selectors
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -45,9 +46,12 @@ class RecordedLine(SimulatedLine):
             exchange.answered_at, exchange.late = now, max(now - self._wire_free_at, 0)
 
 
-def plant_of(site: Site, paced: bool = True) -> Worker:
-    """Ask it for one of the functions below, with the arguments after the first."""
-    return Worker(_run, site, paced)
+def plant_of(site: Site, paced: bool = True, awake: bool = False) -> Worker:
+    """Ask it for one of the functions below, with the arguments after the first.
+
+    If `awake`, it never sleeps, since waking up would make it hear each request late.
+    """
+    return Worker(_run, site, paced, awake)
 
 
 def take_exchanges(plant: Plant) -> dict[str, list[Exchange]]:
@@ -58,6 +62,11 @@ def take_exchanges(plant: Plant) -> dict[str, list[Exchange]]:
     return taken
 
 
+def forget_exchanges(plant: Plant) -> None:
+    """Sending a long record would stall the simulators."""
+    take_exchanges(plant)
+
+
 def held(plant: Plant, device: str) -> dict[str, Value | None]:
     return dict(plant.units[device].held())
 
@@ -66,7 +75,7 @@ def put(plant: Plant, device: str, point: str, value: Value) -> None:
     plant.units[device].set(point, value)
 
 
-def _run(pipe: Connection, site: Site, paced: bool) -> None:
+def _run(pipe: Connection, site: Site, paced: bool, awake: bool) -> None:
     async def serve() -> None:
         async with simulated_plant(site, paced=paced, make_bus=RecordedLine) as plant:
 
@@ -77,7 +86,10 @@ def _run(pipe: Connection, site: Site, paced: bool) -> None:
 
             asyncio.get_running_loop().add_reader(pipe, answer)
             pipe.send("ready")
-            await asyncio.Event().wait()
+            parent = os.getppid()
+            while os.getppid() == parent:
+                os.sched_yield()
+                await asyncio.sleep(0 if awake else 1)
 
     gc.disable()  # its pauses would be taken for the gateway's
     # select() waits to the microsecond; epoll and uvloop would round to milliseconds.

@@ -78,9 +78,9 @@ def cpu_shares(seconds: float, *pids: int) -> list[float]:
 
 
 def foreign_cpu_seconds() -> float:
-    """The machine's, less that of this process and of its children that have ended."""
-    user, nice, system = map(int, Path("/proc/stat").read_text().split()[1:4])
-    return (user + nice + system) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+    """The machine's and its hypervisor's, less that of this process and its ended children."""
+    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return (user + nice + system + stolen) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
 
 
 def peak_megabytes(pid: int) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from benchmarks.harness import sites
 from benchmarks.harness.figures import Figure, check, interleaved, medians, ms, under
 from benchmarks.harness.modbus import same
-from benchmarks.harness.plant import Exchange, plant_of, put, take_exchanges
+from benchmarks.harness.plant import Exchange, forget_exchanges, plant_of, put, take_exchanges
 from benchmarks.harness.processes import cpu_shares, peak_megabytes
 from southbound.art01.frames import Code, unpack
 
@@ -67,7 +67,7 @@ def _run(count: int) -> Run:
             for name, mark in marks.items():
                 plant.ask(put, name, "temperature4", mark)
             time.sleep(SETTLE)
-            plant.ask(take_exchanges)
+            plant.ask(forget_exchanges)
             (cpu,) = cpu_shares(SECONDS, pid)
             polls = _polls(plant.ask(take_exchanges))
             check(len(polls) == count, f"only {len(polls)} of {count} devices are polled")

@@ -51,7 +51,11 @@ class Timing(NamedTuple):
 def polling() -> Iterator[Figure]:
     lines = sites.one_of_each(poll=0)
     lines["on2"]["devices"]["on2"]["settings_poll"] = 0  # its live values are pushed
-    with sites.site_of(lines) as site, plant_of(site) as plant, sites.running(site) as (_, client):
+    with (
+        sites.site_of(lines) as site,
+        plant_of(site, awake=True) as plant,
+        sites.running(site) as (_, client),
+    ):
         windows = []
         for _ in range(POLL_REPEATS):
             plant.ask(take_exchanges)
@@ -69,7 +73,7 @@ def writes() -> Iterator[Figure]:
     idle = sites.one_of_each(poll="1h", settings_poll="1h", write_budget="100/s")
     with (
         sites.site_of(idle | sites.one_of_each(first_unit=11, suffix="_polled")) as site,
-        plant_of(site) as plant,
+        plant_of(site, awake=True) as plant,
         sites.running(site) as (_, client),
     ):
         runs = {
