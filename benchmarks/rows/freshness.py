@@ -69,16 +69,17 @@ class _Unit:
 
     def come_online(self, client: Client) -> None:
         """Answer whatever comes, and learn which request is the poll."""
-        requests, give_up = [b""], time.monotonic() + 30
+        requests, online, give_up = [], False, time.monotonic() + 30
         while True:
             end = time.monotonic() + WARM_UP
             while (now := time.monotonic()) < end:
                 requests.append(self._request(patience=0.05))
                 reply = self._simulator.receive(requests[-1], now) if requests[-1] else b""
                 os.write(self._port, reply + self._simulator.tick(now))
-            if client.get(self._plan, "status.online"):
-                self._poll = max(set(requests), key=requests.count)
+            if online:
+                self._poll = max(filter(None, set(requests)), key=requests.count, default=b"")
                 return
+            online = bool(client.get(self._plan, "status.online"))
             check(now < give_up, f"{self._plan.name} does not come online")
 
     def sample(self, client: Client) -> float:
@@ -98,8 +99,9 @@ class _Unit:
     def _next_frame(self) -> bytes:
         if self._pushed:
             return self._simulator.tick(time.monotonic())
+        give_up = time.monotonic() + 5
         while (request := self._request(patience=5)) != self._poll:
-            check(request, f"{self._plan.name} is not polled")
+            check(time.monotonic() < give_up, f"{self._plan.name} is not polled")
             os.write(self._port, self._simulator.receive(request, time.monotonic()))  # a keep-alive
         return self._simulator.receive(request, time.monotonic())
 
