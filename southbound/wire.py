@@ -18,6 +18,7 @@ Parser = Callable[[bytes], T | None]
 BUFFER_SIZE = 2048
 # A timer this late means that the host stalled, and a reply may be waiting unread.
 STALL = 0.02
+# The event loop would spin on a shorter sleep.
 TIMER_RESOLUTION = 0.001
 
 
@@ -114,8 +115,7 @@ class Wire(asyncio.Protocol):
             ready = min(max(self._quiet_until, self._last_byte + silence), give_up)
             if ready <= monotonic():
                 break
-            # What a timer cannot measure passes in turns of the loop, which hold up nothing else.
-            await asyncio.sleep(ready - monotonic() - TIMER_RESOLUTION)
+            await asyncio.sleep(max(ready - monotonic(), TIMER_RESOLUTION))
         return max(monotonic() - free_at - driver.gap, 0)
 
     def send(self, driver: Driver, data: bytes, echo: bool) -> None:

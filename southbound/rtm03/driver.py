@@ -47,7 +47,7 @@ class Rtm03Driver(Driver):
     addresses = range(1, 256)
     example_address = 1
     timeout = 0.5  # the unit's 0.2 s, and time for adapters
-    gap = frames.FRAME_PAUSE + 0.001
+    gap = frames.FRAME_PAUSE  # counted from receipt, so the silence on the wire is longer
 
     def __init__(self, address: Address = None, options: Mapping[str, object] | None = None):
         super().__init__(address, options)
