@@ -10,6 +10,8 @@ from typing import NamedTuple
 from gateway.config.problems import ConfigError
 from gateway.core.callers import Role
 from gateway.core.runtime import Runtime
+from gateway.status import Outcome
+from gateway.web.replies import ApiError
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +35,8 @@ class Sessions:
     async def log_in(self, token: str, user: str, password: str, peer: str) -> Session | None:
         # Taken first: a password that changes meanwhile then ends the session at once.
         stamps = await self._stamps()
+        if self._runtime.users.is_busy(peer):
+            raise ApiError(503, Outcome.BUSY, "too many logins at once; try again")
         role = await self._runtime.users.authenticate(user, password, peer)
         if role is None or user not in stamps:
             return None

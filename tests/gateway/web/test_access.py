@@ -179,3 +179,11 @@ async def test_tls_with_a_certificate_that_is_made_once_or_given(console, tmp_pa
     with pytest.raises(ConfigError, match=r"cannot use .*missing\.pem"):
         async with console(web="tls: true, certificate: missing.pem"):
             pass
+
+
+async def test_a_crowd_of_logins_is_told_to_wait_not_that_its_password_is_wrong(
+    console, monkeypatch
+):
+    monkeypatch.setattr(users, "MAX_ATTEMPTS_WAITING", 0)
+    async with console() as site:
+        assert (await site.ask(WRITE, FAN, user="otto")).status == 503
