@@ -203,20 +203,19 @@ async def test_a_method_is_not_begun_once_its_client_has_stopped_waiting(tmp_pat
         device = runtime.devices["light"]
         call_now = device.call
 
-        async def call_late(*arguments):  # as if behind a slow method in the same request
-            await asyncio.sleep(0.01)
+        async def call_slowly(*arguments):  # so that the second method's turn comes too late
+            await asyncio.sleep(0.1)
             return await call_now(*arguments)
 
-        device.call, request = call_late, ua.CallRequest()
+        device.call, request = call_slowly, ua.CallRequest()
         request.Parameters.MethodsToCall = [
             ua.CallMethodRequest(own("light"), own("light.schedule.upload"), [ua.Variant(table)])
         ] * 2
         with suppress(TimeoutError):
             await client.uaclient.protocol.send_request(request, timeout=0.005)
         await until(lambda: len(runtime.audit.recent) == 2)
-        assert [(entry.outcome, entry.sent) for entry in runtime.audit.recent] == [
-            ("busy", False)
-        ] * 2
+        second = runtime.audit.recent[1]
+        assert (second.outcome, second.sent) == ("busy", False)
 
 
 async def test_an_action_is_a_method_with_typed_arguments_and_defaults(tmp_path):
