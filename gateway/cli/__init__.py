@@ -6,12 +6,11 @@ from typing import Annotated
 
 import typer
 
+from gateway import DISTRIBUTION
 from gateway.cli import cert, check, device, files, ports, run, user
 from gateway.config.problems import ConfigError
 from gateway.logs import printable
 from gateway.tools import ToolError
-
-DISTRIBUTION = "serial-protocol-gateway"
 
 app = typer.Typer(
     help="Serves serial controllers as Modbus TCP and OPC UA.",

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping
 from importlib import metadata
 
+from gateway import DISTRIBUTION
 from gateway.core.callers import Caller, Role
 from gateway.modbus import pdu
 from gateway.modbus.framing import Frame
@@ -18,7 +19,6 @@ from gateway.modbus.writing import Writing
 
 log = logging.getLogger(__name__)
 
-DISTRIBUTION = "serial-protocol-gateway"
 PRODUCT = "Serial protocol gateway"
 IDENTITY = {0: PRODUCT, 1: DISTRIBUTION, 2: metadata.version(DISTRIBUTION), 4: PRODUCT}
 MODEL_NAME, APPLICATION_NAME = 5, 6

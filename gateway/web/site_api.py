@@ -9,6 +9,7 @@ from time import monotonic
 from aiohttp import web
 from pydantic import Field
 
+from gateway import DISTRIBUTION
 from gateway.config.problems import ConfigError
 from gateway.core.audit import MAX_TEXT, AuditEntry
 from gateway.core.callers import OK, Client, Result, permission
@@ -23,7 +24,7 @@ from gateway.web.wire import API
 
 routes = web.RouteTableDef()
 
-VERSION = version("serial-protocol-gateway")
+VERSION = version(DISTRIBUTION)
 
 
 class Login(Body):

@@ -7,6 +7,7 @@ from importlib import metadata
 
 from asyncua import ua
 
+from gateway import DISTRIBUTION
 from gateway.config.opcua import OpcUaSection
 from gateway.core.runtime import Runtime
 from gateway.opcua import limits
@@ -70,7 +71,7 @@ BUILD = ua.BuildInfo(
     ProductUri=PRODUCT_URI,
     ManufacturerName="",
     ProductName=PRODUCT_NAME,
-    SoftwareVersion=metadata.version("serial-protocol-gateway"),
+    SoftwareVersion=metadata.version(DISTRIBUTION),
     BuildNumber="",
     BuildDate=ua.get_win_epoch(),
 )
