@@ -128,7 +128,7 @@ def _reload(site: Path) -> None:
 
 @contextlib.contextmanager
 def _explained() -> Iterator[None]:
-    from gateway.commissioning.session import SessionError
+    from gateway.commissioning.device.session import SessionError
 
     try:
         yield

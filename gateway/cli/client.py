@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 import aiohttp
 
-from gateway.commissioning.session import SessionError
+from gateway.commissioning.device.session import SessionError
 from gateway.core.callers import Result
 from gateway.core.state import load_json
 from gateway.core.state_lock import is_held

@@ -27,7 +27,7 @@ def read(
 ) -> None:
     """Read points of a device afresh, mapped or not."""
     from gateway.cli.session import find_target
-    from gateway.commissioning import reading
+    from gateway.commissioning.device import reading
 
     target = find_target(site, device)
     wanted = reading.readable_points(target.driver, patterns or ())
@@ -55,7 +55,7 @@ def write(
 ) -> None:
     """Write setpoints and commands, in one request."""
     from gateway.cli.session import find_target
-    from gateway.commissioning import write_and_call
+    from gateway.commissioning.device import write_and_call
     from gateway.core.callers import overall
 
     target = find_target(site, device)
@@ -84,7 +84,7 @@ def call(
 ) -> None:
     """Run an action, such as reading an archive or uploading a schedule."""
     from gateway.cli.session import find_target
-    from gateway.commissioning import write_and_call
+    from gateway.commissioning.device import write_and_call
 
     form = terminal.choose_format(form, json, output, site)
     target = find_target(site, device)
@@ -114,7 +114,7 @@ def backup(
 ) -> None:
     """Save the settings of a device to a readable file."""
     from gateway.cli.session import find_target
-    from gateway.commissioning.backup import back_up
+    from gateway.commissioning.backup.save import back_up
     from gateway.core.state import write_atomically
 
     terminal.check_output(file, site)
@@ -146,8 +146,8 @@ def restore(
 ) -> None:
     """Show how a device differs from a backup, ask, and write only that."""
     from gateway.cli.session import find_target
-    from gateway.commissioning import backup_file
-    from gateway.commissioning import restore as tool
+    from gateway.commissioning.backup import file as backup_file
+    from gateway.commissioning.backup import restore as tool
 
     target = find_target(site, device)
     saved = backup_file.load(file, target)

@@ -22,7 +22,7 @@ def verify(site: SiteFile, device: Device, json: Json = False) -> None:
     """Check a driver's assumptions against a real device, with reads only."""
     from gateway.cli import field_session
     from gateway.cli.session import find_target
-    from gateway.commissioning.verify_report import as_text
+    from gateway.commissioning.verify.report import as_text
 
     target = find_target(site, device)
     if target.driver.pushes:

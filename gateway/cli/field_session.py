@@ -10,11 +10,11 @@ import aiohttp
 
 from gateway.cli.session import own_core, prepare_state_folder, running_gateway
 from gateway.commissioning import Reporter, ToolError
-from gateway.commissioning import verify as verifying
 from gateway.commissioning.capture.record import Wish, record
-from gateway.commissioning.session import Target
+from gateway.commissioning.device.session import Target
 from gateway.commissioning.support.pack import pack
-from gateway.commissioning.verify_report import Verification
+from gateway.commissioning.verify import checks
+from gateway.commissioning.verify.report import Verification
 from gateway.config.sections.site_file import SiteFile
 from gateway.config.site import LinePlan, Site
 from gateway.core.runtime import Runtime
@@ -29,7 +29,7 @@ async def verify(target: Target, reporter: Reporter) -> Verification:
             async with remote.asking("devices", target.name, "verify", body={}) as response:
                 return Verification.model_validate((await response.json())["report"])
     async with own_core(target, reporter) as runtime:
-        return await verifying.verify(runtime.lines[target.line.name], target.name)
+        return await checks.verify(runtime.lines[target.line.name], target.name)
 
 
 async def capture(site: Site, line: LinePlan, wish: Wish) -> AsyncGenerator[str, None]:

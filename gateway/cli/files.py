@@ -88,7 +88,7 @@ def map_(
     output: Output = None,
 ) -> None:
     """Export each point's Modbus address and OPC UA node id."""
-    from gateway.commissioning.register_map import register_map
+    from gateway.commissioning.exports.register_map import register_map
     from gateway.config.load import load_site
 
     if not (form or json) and output and output.suffix.lower() == ".st":

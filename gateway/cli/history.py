@@ -38,7 +38,7 @@ def history(
     """Print the recorded values of a device's points, as CSV."""
     from gateway.cli.client import connect
     from gateway.cli.session import find_target
-    from gateway.commissioning.session import SessionError
+    from gateway.commissioning.device.session import SessionError
     from gateway.core.history.recording import HistoryUnavailable, Recording
     from gateway.web.history_export import Export
 

@@ -33,7 +33,7 @@ def run(
 def reload(site: SiteFile) -> None:
     """Have the running gateway apply the site's files, and wait. Exits 1 if it does not."""
     from gateway.cli import client
-    from gateway.commissioning.session import SessionError
+    from gateway.commissioning.device.session import SessionError
     from gateway.config.load import check_site
 
     try:

@@ -11,8 +11,8 @@ from typing import Self
 
 from gateway.cli.client import Remote, connect
 from gateway.commissioning import Reporter, ToolError, names
-from gateway.commissioning.live_session import PROGRESS_PERIOD, LiveSession
-from gateway.commissioning.session import Session, SessionError, Target
+from gateway.commissioning.device.live_session import PROGRESS_PERIOD, LiveSession
+from gateway.commissioning.device.session import Session, SessionError, Target
 from gateway.config.load import load_site
 from gateway.core.callers import Caller, Role
 from gateway.core.live_device import LiveDevice

@@ -1,5 +1,7 @@
 """Scanning, backups, exports and site edits, for the command line and the console alike.
 
+Each folder is one job, as are `add`, `new_site`, `simulate` and `catalogue`. The other modules are
+what the jobs share: they read what a user types, write site-file text, and tell what is secret.
 Nothing here prints, or names a driver.
 """
 

@@ -8,7 +8,7 @@ import pytest
 
 from gateway.commissioning.capture import file
 from gateway.commissioning.capture.replay import replays
-from gateway.commissioning.verify import readable_blocks, surveying, verify
+from gateway.commissioning.verify.checks import readable_blocks, surveying, verify
 from southbound import DeviceError, Link, Pace, load_driver
 from southbound.survey import UnitSurvey
 from tests.support.unpolled import Wire, on_line

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import openpyxl
 
-from gateway.commissioning import backup_file, session
+from gateway.commissioning.backup import file as backup_file
+from gateway.commissioning.device import session
 from gateway.config.devices import SHIPPED
 from gateway.config.load import check_site
 from gateway.config.mapping.file import read_mapping

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from gateway.commissioning.verify import verify
+from gateway.commissioning.verify.checks import verify
 from gateway.config.load import load_site
 from gateway.core.runtime import Runtime
 from tests.fuzz import virtual

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from gateway.commissioning.capture import file
 from gateway.commissioning.capture.writer import Piece, Writer, header
-from gateway.commissioning.verify import readable_blocks, surveying, verify
+from gateway.commissioning.verify.checks import readable_blocks, surveying, verify
 from gateway.core.layout import LiveLine
 from gateway.core.runtime import Runtime
 from southbound import DeviceError, Driver, LineDown, NoReply, Pace

@@ -1,1 +1,1 @@
-"""The Modbus map in the forms that other programs import."""
+"""A site's map: as a table, and in the forms that other programs import."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gateway.commissioning import ToolError
-from gateway.commissioning.register_map import chosen_devices
+from gateway.commissioning.exports.register_map import chosen_devices
 from gateway.config.mapping import exported
 from gateway.config.mapping.row import MappingRow
 from gateway.config.sections.modbus import ModbusSection

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 from aiohttp import web
 from pydantic import Field
 
-from gateway.commissioning import ToolError, pictures, values
-from gateway.commissioning.write_and_call import cut_by_limit, file_argument, records_sheet
+from gateway.commissioning import ToolError, values
+from gateway.commissioning.device import pictures
+from gateway.commissioning.device.write_and_call import cut_by_limit, file_argument, records_sheet
 from gateway.core.callers import OK, Result
 from gateway.core.live_device import LiveDevice
 from gateway.formats.problems import ConfigError, quoted

@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from aiohttp import web
 from pydantic import Field
 
-from gateway.commissioning import ToolError, backup_file, restore
-from gateway.commissioning.backup import back_up
-from gateway.commissioning.live_session import LiveSession
-from gateway.commissioning.restore import Difference
-from gateway.commissioning.session import Target
+from gateway.commissioning import ToolError
+from gateway.commissioning.backup import file as backup_file
+from gateway.commissioning.backup import restore
+from gateway.commissioning.backup.restore import Difference
+from gateway.commissioning.backup.save import back_up
+from gateway.commissioning.device.live_session import LiveSession
+from gateway.commissioning.device.session import Target
 from gateway.core.audit import AuditEntry
 from gateway.core.callers import OK, Result, overall
 from gateway.core.live_device import LiveDevice

@@ -6,7 +6,7 @@ from aiohttp import web
 
 from gateway.commissioning.capture.record import Wish, record
 from gateway.commissioning.support.pack import pack
-from gateway.commissioning.verify import verify
+from gateway.commissioning.verify.checks import verify
 from gateway.core.callers import OK
 from gateway.web.api.jobs import alone, permit
 from gateway.web.backend import device_of, line_of, runtime_of

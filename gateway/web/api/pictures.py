@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from gateway.commissioning.pictures import Drawing, draw_live
+from gateway.commissioning.device.pictures import Drawing, draw_live
 from gateway.core.live_device import LiveDevice
 from gateway.web.api import views
 from gateway.web.api.devices import DEVICE

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import pytest
 
 from gateway.cli import terminal
-from gateway.commissioning import write_and_call
+from gateway.commissioning.device import write_and_call
 from tests.support.command import gateway, one_device
 from tests.support.rig import COMMAND, ENVIRONMENT, TOY, plant
 from tests.support.waiting import until

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from gateway.cli.session import find_target
-from gateway.commissioning import backup_file
+from gateway.commissioning.backup import file as backup_file
 from gateway.formats.problems import ConfigError
 from gateway.formats.yaml_text import read_yaml
 from southbound import InvalidValue, Reading, load_driver

@@ -6,8 +6,8 @@ from fnmatch import filter as matching
 
 import pytest
 
-from gateway.commissioning.verify import verify
-from gateway.commissioning.verify_report import as_text
+from gateway.commissioning.verify.checks import verify
+from gateway.commissioning.verify.report import as_text
 from southbound import Assumption, Finding, load_driver
 from southbound.survey import UnitSurvey
 from tests.support.rig import BUILT_IN

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.commissioning.register_map import register_map
+from gateway.commissioning.exports.register_map import register_map
 from gateway.config.devices import SHIPPED
 from gateway.config.load import check_site
 from gateway.config.mapping.columns import COLUMNS

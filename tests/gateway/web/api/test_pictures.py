@@ -1,4 +1,4 @@
-from gateway.commissioning.pictures import draw
+from gateway.commissioning.device.pictures import draw
 from southbound import Series, Week
 from tests.support.command import one_device
 from tests.support.waiting import until

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gateway.commissioning import ToolError, names, values
-from gateway.commissioning.session import Target
+from gateway.commissioning.device.session import Target
 from gateway.formats.problems import ConfigError, Problem, quoted
 from gateway.formats.sheets import text_of
 from gateway.formats.text import printable, read_file

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
 
-from gateway.commissioning.session import SessionError
+from gateway.commissioning.device.session import SessionError
 from gateway.core.callers import Caller, Result
 from gateway.core.live_device import LiveDevice
 from gateway.core.write_path import Item, write

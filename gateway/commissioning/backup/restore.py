@@ -8,10 +8,10 @@ from time import monotonic
 from typing import NamedTuple
 
 from gateway.commissioning import Reporter, ToolError, values
-from gateway.commissioning.backup import read_past_failures
-from gateway.commissioning.backup_file import Backup
-from gateway.commissioning.reading import UNREACHABLE, Readings, by_block
-from gateway.commissioning.session import Session, Target
+from gateway.commissioning.backup.file import Backup
+from gateway.commissioning.backup.save import read_past_failures
+from gateway.commissioning.device.reading import UNREACHABLE, Readings, by_block
+from gateway.commissioning.device.session import Session, Target
 from gateway.core.callers import Result, overall
 from gateway.formats.problems import ConfigError
 from gateway.formats.sheets import Sheet

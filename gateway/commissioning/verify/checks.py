@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
 from gateway.commissioning.site_text import flow
-from gateway.commissioning.verify_report import BlockRead, Checked, Timing, Verdict, Verification
+from gateway.commissioning.verify.report import BlockRead, Checked, Timing, Verdict, Verification
 from gateway.core.layout import LiveLine
 from gateway.formats.sheets import text_of
 from southbound import (

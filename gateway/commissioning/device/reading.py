@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from gateway.commissioning import Reporter, ToolError, names, values
-from gateway.commissioning.session import Session, SessionError, Target
+from gateway.commissioning.device.session import Session, SessionError, Target
 from gateway.core.callers import Result
 from gateway.formats.sheets import Cell, Sheet
 from gateway.status import Outcome

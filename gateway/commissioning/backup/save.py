@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway.commissioning import Reporter, ToolError, backup_file, names
-from gateway.commissioning.backup_file import IDENTITY, Contents
-from gateway.commissioning.reading import Readings, by_block, is_lost
-from gateway.commissioning.session import SessionError, Target
+from gateway.commissioning import Reporter, ToolError, names
+from gateway.commissioning.backup import file as backup_file
+from gateway.commissioning.backup.file import IDENTITY, Contents
+from gateway.commissioning.device.reading import Readings, by_block, is_lost
+from gateway.commissioning.device.session import SessionError, Target
 from southbound import Driver, InvalidValue, Pace, Point, Setpoint, Value
 
 ABSENT = "absent on this unit, or without a valid value"

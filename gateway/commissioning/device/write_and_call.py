@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gateway.commissioning import Reporter, ToolError, names, values
-from gateway.commissioning.session import Target
+from gateway.commissioning.device.session import Target
 from gateway.config.typed_values import is_now
 from gateway.core.callers import Result
 from gateway.formats.sheets import Sheet

@@ -1,0 +1,1 @@
+"""A device's settings: saved to a readable file, compared with it, and put back."""
