@@ -14,7 +14,8 @@ from gateway.core.arrival import Arrival
 from gateway.core.callers import Caller, Role
 from gateway.modbus import rtu_framing
 from gateway.modbus.framing import MODBUS_PROTOCOL, Frame, Framer, FramingError, is_frame
-from gateway.modbus.functions import Functions, quick_read
+from gateway.modbus.functions import Functions
+from gateway.modbus.quick_read import READ_SIZE, UNIT_AT, quick_read
 
 log = logging.getLogger(__name__)
 
@@ -95,10 +96,15 @@ class TcpConnection(Connection):
         now = monotonic()
         if now > self._stalls.overdue_at:
             self._stalls.look()
-        if self._at_rest and (reply := quick_read(self._registers.units, data)):
-            self.transport.write(reply)
-            self.active_at = now
-            return
+        if self._at_rest and len(data) == READ_SIZE:
+            unit, request = self._registers.units.get(data[UNIT_AT]), data[2:]
+            if unit and (reply := unit.replies.get(request) or quick_read(unit, request)):
+                self.transport.write(data[:2] + reply)
+                self.active_at = now
+                return
+        self._take_in(data, now)
+
+    def _take_in(self, data: bytes, now: float) -> None:
         if self._fresh:
             self._fresh = False
             self._look_for_rtu(data)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import struct
 from collections import Counter
-from collections.abc import Awaitable, Mapping
+from collections.abc import Awaitable
 from importlib import metadata
 
 from gateway import DISTRIBUTION
@@ -12,10 +12,10 @@ from gateway.core.callers import OK, Caller, Result, Role
 from gateway.core.stalls import Stalls
 from gateway.modbus import pdu
 from gateway.modbus.framing import Frame
-from gateway.modbus.pdu import MAX_READ, READ_HOLDING, READ_INPUT, Code, ModbusError
+from gateway.modbus.pdu import Code, ModbusError
 from gateway.modbus.recent_writes import RecentWrites
 from gateway.modbus.register_map import RegisterMap
-from gateway.modbus.unit import READABLE, Coils, Unit
+from gateway.modbus.unit import Coils, Unit
 from gateway.modbus.watchdog import Watchdogs
 from gateway.modbus.write_requests import Origin, WriteRequests
 
@@ -33,29 +33,6 @@ NO_COILS = Coils([], stale="hold")
 MAX_WRITES = 2000
 # For each address that may not write, or it could push everything else out of the audit log.
 AUDITED_DENIALS_A_MINUTE = 60
-
-# Whole frames. Protocol id 0 and the length are taken together, as one 32-bit number.
-_READ_REQUEST = struct.Struct(">HIBBHH")
-_READ_REPLY = struct.Struct(">HIBBB")
-_READ_LENGTH = 6
-
-
-def quick_read(units: Mapping[int, Unit], data: bytes) -> bytes | None:
-    """The reply, if `data` is exactly one read that succeeds. Nearly all traffic is that."""
-    if len(data) != 12:
-        return None
-    transaction, length, unit_id, function, start, quantity = _READ_REQUEST.unpack(data)
-    unit, stop, size = units.get(unit_id), start + quantity, 2 * quantity
-    if (
-        length == _READ_LENGTH
-        and (function == READ_HOLDING or function == READ_INPUT)  # noqa: SIM109
-        and 0 < quantity <= MAX_READ
-        and unit is not None
-        and unit.faults.count(READABLE, start, stop) == quantity
-    ):
-        head = _READ_REPLY.pack(transaction, 3 + size, unit_id, function, size)
-        return head + unit.image[2 * start : 2 * stop]
-    return None
 
 
 class Functions:

@@ -98,6 +98,8 @@ class Unit:
         self._field_of: dict[Source, Field] = {}
         self._further_fields: dict[Source, list[Field]] = {}
         """Of the few sources that are shown in several places."""
+        self.replies: dict[bytes, bytes] = {}
+        """To the reads that have come since its registers last changed, by request."""
         self._stale = stale
         spans = []
         for fields in filter(None, mappings):
@@ -185,6 +187,7 @@ class Unit:
         self._put(address, word.to_bytes(2), bool(unknown))
 
     def _put(self, address: int, raw: bytes, stale: bool) -> None:
+        self.replies.clear()
         size = len(raw) // 2
         fault = Code.NO_RESPONSE if stale and self._stale == "exception" else READABLE
         self.image[2 * address : 2 * (address + size)] = raw

@@ -3,7 +3,7 @@
 import struct
 from importlib import metadata
 
-from gateway.modbus.functions import quick_read
+from gateway.modbus import connection, quick_read
 from tests.gateway.modbus.plc import (
     FAN,
     GATEWAY,
@@ -118,17 +118,18 @@ async def test_the_quick_path_takes_every_good_read_and_agrees_with_the_full_one
     tmp_path, monkeypatch
 ):
     seen = []
-    monkeypatch.setattr(
-        "gateway.modbus.connection.quick_read",
-        lambda units, data: seen.append(quick_read(units, data)),
-    )
+
+    def only_watched(unit, request):
+        seen.append(quick_read.quick_read(unit, request))
+
+    monkeypatch.setattr(connection, "quick_read", only_watched)
     async with serving(tmp_path, MAPPED, toy_csv=MAPPING) as s:
         for function in (2, 3, 4, 6):
             for address in (0, 9, 10, 134, 135, 65535):
                 for quantity in (0, 1, 2, 125, 126):
                     s.plc.send(frame(struct.pack(">BHH", function, address, quantity)))
                     *_, reply = await s.plc.reply()
-                    assert seen.pop() == (frame(reply) if reply[0] in (3, 4) else None)
+                    assert seen.pop() == (frame(reply)[2:] if reply[0] in (3, 4) else None)
 
 
 async def test_identification(tmp_path):
