@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from gateway.core.state import sync_folder
+from gateway.core.state import sync_data, sync_folder
 
 VERSION = 1
 MAX_FILE_SIZE = 5_000_000
@@ -53,12 +53,10 @@ class AuditFiles:
 
     def append(self, entries: Sequence[Fields]) -> None:
         """All or nothing. Raises OSError."""
-        if self._size() >= MAX_FILE_SIZE:
-            files = [self._path, *(self._old(n) for n in range(1, OLD_FILES + 1))]
-            for newer, older in reversed(list(pairwise(files))):
-                if newer.exists():
-                    newer.replace(older)
         size, data = self._size(), b"".join(map(_line, entries))
+        if size >= MAX_FILE_SIZE:
+            self._rotate()
+            size = 0
         try:
             with self._path.open("ab+") as file:
                 if size:
@@ -67,7 +65,7 @@ class AuditFiles:
                         data = b"\n" + data
                 file.write(data)
                 file.flush()
-                os.fsync(file.fileno())
+                sync_data(file.fileno())
         except OSError:
             with contextlib.suppress(OSError):
                 os.truncate(self._path, size)
@@ -89,7 +87,7 @@ class AuditFiles:
             file.write(data.ljust(blanked if size >= PENDING_SIZE else PENDING_SIZE))
             file.flush()
             if entries:
-                os.fsync(file.fileno())
+                sync_data(file.fileno())
         self._pending_used = len(data)
         if size < PENDING_SIZE:
             sync_folder(self._pending.parent)
@@ -102,8 +100,17 @@ class AuditFiles:
                 return _parsed(file)
         return []
 
+    def _rotate(self) -> None:
+        files = [self._path, *(self._old(n) for n in range(1, OLD_FILES + 1))]
+        for newer, older in reversed(list(pairwise(files))):
+            if newer.exists():
+                newer.replace(older)
+
     def _size(self) -> int:
-        return self._path.stat().st_size if self._path.exists() else 0
+        try:
+            return self._path.stat().st_size
+        except FileNotFoundError:
+            return 0
 
     def _old(self, number: int) -> Path:
         return self._path.with_name(f"audit.{number}.jsonl")

@@ -37,6 +37,11 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
+def sync_data(descriptor: int) -> None:
+    """As `os.fsync`, but not of the file's times, for which a file system commits its journal."""
+    getattr(os, "fdatasync", os.fsync)(descriptor)
+
+
 def save_json(path: Path, version: int, content: dict[str, Any]) -> None:
     write_atomically(path, json.dumps({"version": version, **content}, indent=1).encode())
 

@@ -162,7 +162,7 @@ def timeless(test):
 
         with (
             patch.object(audit, "ThreadPoolExecutor", DiskThread),
-            patch.object(os, "fsync", os.fstat),
+            patch.multiple(os, fsync=os.fstat, fdatasync=os.fstat),
         ):
             virtual.run(bounded(), Wire())
 

@@ -1,16 +1,15 @@
 """What the core keeps in the state folder."""
 
 import errno
-import json
 import os
 from time import monotonic
 
 import pytest
 
-from gateway.core import audit_files, users
+from gateway.core import users
 from gateway.core.audit import Audit, AuditEntry
 from gateway.core.callers import OK, Caller, Role
-from gateway.core.state import load_json, save_json, write_atomically
+from gateway.core.state import load_json, save_json
 from gateway.core.users import Users
 from gateway.formats.problems import ConfigError
 
@@ -29,14 +28,6 @@ def test_the_audit_log_survives_a_torn_line_and_stays_valid_json(tmp_path):
         file.write('{"version": 1, "ti')
     record(tmp_path, float("nan"), "two\nlines")
     assert [entry.new for entry in record(tmp_path).recent] == [1, "nan", "two\nlines"]
-
-
-def test_the_audit_log_rotates(tmp_path, monkeypatch):
-    monkeypatch.setattr(audit_files, "MAX_FILE_SIZE", 1)
-    for value in range(15):
-        record(tmp_path, value)
-    kept = [json.loads(path.read_text())["new"] for path in tmp_path.glob("*.jsonl")]
-    assert sorted(kept) == list(range(5, 15))
 
 
 def test_a_disk_that_fails_loses_no_entry_and_is_reported_once(tmp_path, caplog):
@@ -73,23 +64,6 @@ def test_a_file_of_another_format_is_named_and_left_alone(tmp_path, content):
         Users(tmp_path).add("anna", "correct horse", Role.VIEWER)
     assert (tmp_path / "users.json").read_text() == content
     assert load_json(tmp_path / "other.json", 1) == {}
-
-
-def test_a_file_is_synced_then_swapped_in_and_never_written_in_place(tmp_path, monkeypatch):
-    path, synced, fsync = tmp_path / "file", [], os.fsync
-    write_atomically(path, b"old")
-
-    def watch(descriptor):
-        what = os.fstat(descriptor)
-        size = None if os.path.samestat(what, tmp_path.stat()) else what.st_size
-        synced.append((what.st_ino, size, path.read_bytes()))
-        fsync(descriptor)
-
-    monkeypatch.setattr(os, "fsync", watch)
-    with path.open("rb") as old:
-        write_atomically(path, b"newer")
-        assert old.read() == b"old"
-    assert synced == [(path.stat().st_ino, 5, b"old"), (tmp_path.stat().st_ino, None, b"newer")]
 
 
 def test_a_save_that_fails_leaves_the_old_file(tmp_path, monkeypatch):

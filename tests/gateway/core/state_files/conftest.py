@@ -18,4 +18,5 @@ def synced(tmp_path, monkeypatch):
             found.append((path.name, path.read_bytes().rstrip()))
 
     monkeypatch.setattr(os, "fsync", fsync)
+    monkeypatch.setattr(os, "fdatasync", fsync)
     return found

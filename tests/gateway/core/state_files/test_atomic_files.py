@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gateway.core.state import load_json, save_json, sync_folder, write_atomically
+from gateway.core.state import load_json, save_json, sync_data, sync_folder, write_atomically
 from gateway.formats.problems import ConfigError
 
 
@@ -45,6 +45,13 @@ def test_a_folder_that_cannot_be_synced_is_closed_all_the_same(tmp_path, monkeyp
         sync_folder(tmp_path)
     with pytest.raises(OSError, match="Bad file descriptor"):
         os.fstat(seen.descriptor)
+
+
+def test_a_system_without_fdatasync_syncs_all(tmp_path, monkeypatch, synced):
+    monkeypatch.delattr(os, "fdatasync")
+    with (tmp_path / "file").open("wb") as file:
+        sync_data(file.fileno())
+    assert synced == [("file", b"")]
 
 
 @pytest.mark.parametrize(

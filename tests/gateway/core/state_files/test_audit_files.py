@@ -45,7 +45,7 @@ def test_an_append_that_fails_is_taken_back(tmp_path, monkeypatch, truncating_fa
         return fail
 
     (tmp_path / "audit.jsonl").write_bytes(LINE)
-    monkeypatch.setattr(os, "fsync", failing("the first cause"))
+    monkeypatch.setattr(os, "fdatasync", failing("the first cause"))
     if truncating_fails:
         monkeypatch.setattr(os, "truncate", failing("another"))
     with pytest.raises(OSError, match="the first cause"):
