@@ -16,6 +16,7 @@ from gateway.modbus.command_life import Attempt, Step, step_for
 from gateway.modbus.held_words import HeldWords
 from gateway.modbus.pdu import MaskWrite, Write
 from gateway.modbus.recent_writes import Recent
+from gateway.modbus.register_map import ANY_UNIT
 from gateway.modbus.unit import Field, Unit, mask_of
 from gateway.status import Outcome
 from southbound import DeviceError, InvalidValue, Value
@@ -55,11 +56,10 @@ class CommandRegisters:
                 if field.source.value or not (value := _value(field, words)):
                     continue
                 wire = unit_id, field.address
+                new_writer = recent.get(wire) != permitted.get(wire)
                 if not field.is_button:
                     self._adopt(ids, unit_id, field, words)
-                elif _meaning(unit_id, field) not in before or recent.get(wire) != permitted.get(
-                    wire
-                ):
+                elif new_writer or _meaning(unit_id, field) not in before:
                     self.buttons.suspect(_place(ids, field), value)
         self._show_all()
         self._words.follow_mappings()
@@ -161,20 +161,35 @@ class CommandRegisters:
         self._give(ids, unit_id, field, raw, matters=True).pop(field.row.point, None)
 
     def _show_all(self) -> None:
-        decoded = self._words.decoded
+        if self._words.decoded and self._ids:
+            self._take_over(self._words.decoded)
         for unit, ids in self._ids.items():
             for field in unit.commands:
-                if old := decoded.pop((ids[0], field.address, field.row.bit), None):
-                    self._encode_old(ids, field, old[0])
-                words = [self._words.at(ids, address).word for address in _span(field)]
-                field.source.value = _value(field, words)
+                field.source.value = self._held(ids, field)
             unit.show(field.source for field in unit.commands)
-        if self._ids:
-            decoded.clear()
 
-    def _encode_old(self, ids: list[int], field: Field, value: Value) -> None:
-        """The first release stored neither the words nor the unit id that they came by."""
-        word = self._words.at(ids, field.address).word
+    def _held(self, ids: list[int], field: Field) -> Value:
+        return _value(field, [self._words.at(ids, address).word for address in _span(field)])
+
+    def _take_over(self, old: Registers) -> None:
+        """Find the words of the first release's values, which it stored by the unit's own id.
+
+        A value that no register claims may have come by 0 or 255, before its `unit` was changed.
+        """
+        commands = [(ids, field) for unit, ids in self._ids.items() for field in unit.commands]
+        for ids, field in commands:
+            if own := old.pop((ids[0], field.address, field.row.bit), None):
+                self._encode_old(ids, field, own[0])
+        unclaimed = {(*place[1:], name): value for place, (value, name, _) in old.items()}
+        old.clear()
+        for ids, field in commands:
+            value = unclaimed.get((field.address, field.row.bit, field.row.point))
+            if value and ANY_UNIT[0] in ids and not self._held(ids, field):
+                self._encode_old(ids, field, value, mask_of([field]))
+
+    def _encode_old(self, ids: list[int], field: Field, value: Value, bits: int = 0) -> None:
+        """Under each id of the unit. A bit's word is known already, but for these `bits`."""
+        word = self._words.at(ids, field.address).word | bits
         raw = field.codec.encode(value) if field.row.bit is None else word.to_bytes(2)
         if raw:
             for unit_id in ids:

@@ -1,7 +1,6 @@
 """Whatever is edited or lost, a frame that a PLC keeps sending fires no command."""
 
 import errno
-import json
 
 import pytest
 
@@ -106,12 +105,3 @@ async def test_a_refused_command_outlasts_two_restarts_on_a_full_disk(tmp_path):
         rig.save(MAPPED, toy_csv=mapping(WORD))
         async with rig.gateway(), connected(rig) as plc:
             assert (await plc.write(0, 1), rings(rig.units["toy1"])) == (4, 0)
-
-
-async def test_the_first_releases_value_is_turned_into_its_words(tmp_path):
-    (tmp_path / "state").mkdir()
-    stored = {"version": 1, "registers": {"1:0": [70000, "command.ring", 0]}}
-    (tmp_path / "state/modbus_commands.json").write_text(json.dumps(stored))
-    async with serving(tmp_path, MAPPED, toy_csv=mapping("command.ring,0,uint32,,,rw")) as s:
-        assert await s.plc.read(0, 2) == [1, 70000 - 65536]
-        assert (await s.plc.write(0, 1, 70000 - 65536, unit=255), rings(s.toy)) == (0, 0)

@@ -133,6 +133,35 @@ async def test_the_first_release_s_values_get_their_words_under_each_id_of_the_u
         assert await b.plc.read(3, 2) == [1, 0], "a later mapping is not the one that it had"
 
 
+@pytest.mark.parametrize(
+    ("rows", "old", "words", "code"),
+    [
+        (WORD, {"1:0": [1, "start", 0]}, [1], 4),
+        (WIDE, {"1:0": [65538, "start", 0]}, [1, 2], 4),
+        (BITS, {"1:0.0": [1, "start", 0], "1:0.1": [1, "stop", 0]}, [3], 4),
+        (WORD, {"1:0": [1, "start", 0], "2:0": [5, "start", 0]}, [5], 0),
+    ],
+)
+@timeless
+async def test_a_word_held_on_255_outlasts_a_new_unit_that_comes_with_the_upgrade(
+    tmp_path, rows, old, words, code
+):
+    (tmp_path / FILE).write_text(json.dumps({"version": 1, "registers": old}))
+    for _ in range(2):
+        async with served(tmp_path, site(rows, unit=2)) as b:
+            assert (await b.plc.write(0, *words, unit=255), b.fired()) == (code, "")
+
+
+@pytest.mark.parametrize(("command", "more"), [("stop", {}), ("start", {"twin": "unit: 3"})])
+@timeless
+async def test_an_unclaimed_value_blocks_neither_another_command_nor_a_unit_without_255(
+    tmp_path, command, more
+):
+    (tmp_path / FILE).write_text(json.dumps({"version": 1, "registers": {"1:0": [1, command, 0]}}))
+    async with served(tmp_path, site(WORD, unit=2, **more)) as b:
+        assert (await b.plc.write(0, 1, unit=2), b.fired()) == (0, "start")
+
+
 @timeless
 async def test_the_file_follows_an_edit_for_the_sake_of_a_roll_back(tmp_path):
     async with served(tmp_path, site(WORD)) as b:
