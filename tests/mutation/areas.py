@@ -26,6 +26,7 @@ AREAS = {
     ),
     "commands": Area(
         [
+            "gateway/modbus/buttons.py",
             "gateway/modbus/command_*.py",
             "gateway/modbus/held_words.py",
             "gateway/modbus/recent_writes.py",

@@ -1,8 +1,7 @@
-import asyncio
+"""Buttons over real connections. Their rules are in commands/test_presses.py."""
 
 import pytest
 
-from gateway.modbus import buttons, recent_writes
 from tests.gateway.modbus.plc import (
     ADMIN,
     connected,
@@ -17,7 +16,6 @@ from tests.gateway.modbus.plc import (
 from tests.support.rig import plant
 from tests.support.waiting import until
 
-FILE = "state/modbus_commands.json"
 FAN, RING, HELD, BITS, ERASE = range(5)
 MAPPING = """
     point,register,bit,access,trigger
@@ -37,11 +35,6 @@ def sent(toy):
     return [words[1] for words in toy.writes]
 
 
-async def reload(s, text=SITE, mapping=MAPPING):
-    s.rig.save(text, m_csv=mapping)
-    await s.runtime.reload(ADMIN)
-
-
 async def under_way(s):
     await until(lambda: s.runtime.devices["toy1"].sender.turns.under_way)
 
@@ -53,29 +46,6 @@ async def test_a_panel_that_only_writes_1_stops_the_pool_again(tmp_path):
         done = [entry.what for entry in s.runtime.audit.recent if entry.sent]
         assert done == ["command.stop", "command.auto", "command.stop"]
         assert await s.plc.read(1112, 97) == [0] * 97
-
-
-async def test_each_write_but_0_fires_even_if_nothing_can_be_stored(tmp_path):
-    async with serving(tmp_path, SITE, m_csv=MAPPING) as s:
-        (tmp_path / FILE).mkdir()
-        for value, total in [(0, 0), (1, 1), (1, 2), (0, 2), (65535, 3)]:
-            assert await s.plc.write(RING, value) == 0
-            assert (await s.plc.read(RING), rings(s.toy)) == ([0], total)
-
-
-async def test_a_button_waits_until_the_held_words_are_known(tmp_path):
-    async with plant(tmp_path, SITE, m_csv=MAPPING) as rig:
-        (tmp_path / FILE).mkdir(parents=True)
-        async with rig.gateway(), connected(rig) as plc:
-            assert (await plc.write(RING, 1), rings(rig.units["toy1"])) == (4, 0)
-
-
-async def test_a_bit_that_is_a_button_is_not_held_with_its_word(tmp_path):
-    async with serving(tmp_path, SITE, m_csv=MAPPING) as s:
-        assert [await s.plc.write(BITS, 3) for _ in range(2)] == [0, 0]
-        await reload(s, mapping=MAPPING + "    lamp,9,,rw,\n")
-        assert await s.plc.mask(BITS, 0xFFFE, 1) == 0
-        assert (await s.plc.read(BITS), sent(s.toy)) == ([2], ["bell", "erase", "bell", "bell"])
 
 
 async def test_a_retry_while_the_press_is_under_way_is_that_press(tmp_path):
@@ -102,14 +72,6 @@ async def test_retries_on_a_connection_that_was_given_up_never_fire(tmp_path):
         assert (replies, rings(s.toy)) == ([write_pdu(RING, 1), b"\x86\4", b"\x86\4"], 1)
 
 
-async def test_presses_that_are_sent_ahead_all_fire_if_another_is_between(tmp_path):
-    async with serving(tmp_path, SITE, m_csv=MAPPING) as s:
-        s.plc.send(b"".join(frame(write_pdu(button, 1)) for button in (RING, ERASE, RING)))
-        for _ in range(3):
-            await s.plc.reply()
-        assert sent(s.toy) == ["bell", "erase", "bell"]
-
-
 @pytest.mark.parametrize(("between", "code"), [([], 0), (["erase"], 4)])
 async def test_a_retry_after_a_lost_answer_is_not_sent(tmp_path, between, code):
     text = site(device=DEVICE, writers="[127.0.0.0/8]")
@@ -126,33 +88,6 @@ async def test_a_retry_after_a_lost_answer_is_not_sent(tmp_path, between, code):
         assert (await s.plc.write(RING, 1), rings(s.toy)) == (0, 2)
 
 
-async def test_an_older_press_never_follows_a_newer_command(tmp_path):
-    async with serving(tmp_path, SITE, m_csv=MAPPING) as s, connected(s.rig) as other:
-        async with line_held(s.runtime):
-            older = asyncio.create_task(s.plc.write(FAN, 1, 1))
-            await under_way(s)
-            newer = asyncio.create_task(other.write(ERASE, 1))
-            await until(lambda: len(s.runtime.devices["toy1"].sender.turns.under_way) == 2)
-        assert (await older, await newer, sent(s.toy)) == (4, 0, ["fan", "erase"])
-
-
-async def test_a_cyclic_0_does_not_disturb_a_press(tmp_path):
-    async with serving(tmp_path, SITE, m_csv=MAPPING) as s, connected(s.rig) as cyclic:
-        async with line_held(s.runtime):
-            press = asyncio.create_task(s.plc.write(FAN, 1, 1))
-            await under_way(s)
-            assert await cyclic.write(RING, 0, 0) == 0
-        assert (await press, rings(s.toy)) == (0, 1)
-
-
-async def test_a_cyclic_1_fires_each_time_and_is_warned_of(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(buttons, "STREAK", 3)
-    monkeypatch.setattr(buttons, "STREAK_PAUSE", 60)
-    async with serving(tmp_path, SITE, m_csv=MAPPING) as s:
-        assert [await s.plc.write(FAN, 0, 1) for _ in range(4)] == [0] * 4
-        assert (rings(s.toy), caplog.text.count("keeps pressing command.ring")) == (4, 1)
-
-
 async def test_a_held_register_that_becomes_a_button_does_not_fire(tmp_path, caplog):
     async with plant(tmp_path, SITE, m_csv=MAPPING) as rig:
         toy = rig.units["toy1"]
@@ -167,24 +102,3 @@ async def test_a_held_register_that_becomes_a_button_does_not_fire(tmp_path, cap
             assert await plc.write(HELD, 0) == 0
         async with rig.gateway(), connected(rig) as plc:
             assert ([await plc.write(HELD, 1) for _ in range(2)], rings(toy)) == ([0, 0], 3)
-
-
-@pytest.mark.parametrize(
-    ("text", "mapping"),
-    [
-        (site(device=DEVICE, writers="[]"), MAPPING),
-        (SITE, MAPPING.replace("command.ring,1,,rw,write", "lamp,1,,rw,")),
-        (SITE, MAPPING.replace("command.ring,1,", "command.erase,1,")),
-    ],
-    ids=["no writer", "a setpoint", "another button"],
-)
-async def test_a_frame_that_a_reload_makes_a_press_waits_for_a_pause(
-    tmp_path, monkeypatch, text, mapping
-):
-    async with serving(tmp_path, text, m_csv=mapping) as s:
-        await s.plc.write(RING, 1)
-        await reload(s)
-        assert await s.plc.write(RING, 1) == 4
-        monkeypatch.setattr(recent_writes, "PERIOD", 0)
-        assert (await s.plc.write(RING, 1), rings(s.toy)) == (4, 0)
-        assert (await s.plc.write(RING, 1), rings(s.toy)) == (0, 1)
