@@ -1,8 +1,8 @@
 """The formats of fields. All are ASCII, except text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 from southbound import Codec, Field, Value
 
@@ -18,8 +18,7 @@ def number(raw: bytes, base: int = 10) -> int:
     return int(raw, base)
 
 
-@dataclass(frozen=True)
-class Number:
+class Number(NamedTuple):
     size: int
     base: int = 10
 
@@ -30,8 +29,7 @@ class Number:
         return (b"%0*X" if self.base == 16 else b"%0*d") % (self.size, value)
 
 
-@dataclass(frozen=True)
-class Scaled:
+class Scaled(NamedTuple):
     counts: Number
     scale: float
 
@@ -46,8 +44,7 @@ class Scaled:
         return self.counts.encode(round(value / self.scale), raw)
 
 
-@dataclass(frozen=True)
-class Sixties:
+class Sixties(NamedTuple):
     """Hours and minutes as minutes, or minutes and seconds as seconds."""
 
     size: int = 4
@@ -62,22 +59,20 @@ class Sixties:
         return b"%0*d%02d" % (self.size - 2, *divmod(value, 60))
 
 
-@dataclass(frozen=True)
-class Bit:
+class Bit(NamedTuple):
     """One bit of a hex digit."""
 
-    index: int
+    place: int
     size: int = 1
 
     def decode(self, raw: bytes) -> bool:
-        return bool(number(raw, 16) >> self.index & 1)
+        return bool(number(raw, 16) >> self.place & 1)
 
     def encode(self, value: bool, raw: bytes) -> bytes:
-        return b"%X" % (number(raw, 16) & ~(1 << self.index) | value << self.index)
+        return b"%X" % (number(raw, 16) & ~(1 << self.place) | value << self.place)
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(NamedTuple):
     """The position of a code among `codes`, as an int or a bool."""
 
     codes: Sequence[bytes]
@@ -96,8 +91,7 @@ class Choice:
         return self.codes[value]
 
 
-@dataclass(frozen=True)
-class Lenient:
+class Lenient(NamedTuple):
     """The CRC has passed, so a strange field is unused, not damaged: it spoils only its point."""
 
     codec: Codec
@@ -117,11 +111,10 @@ class Lenient:
 
 
 def lenient(*fields: Field) -> tuple[Field, ...]:
-    return tuple(replace(field, codec=Lenient(field.codec)) for field in fields)
+    return tuple(Field(field.point, field.offset, Lenient(field.codec)) for field in fields)
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(NamedTuple):
     size: int
     encoding: str
 

@@ -58,8 +58,7 @@ class NavigatorDriver(Driver):
 
     @property
     def blocks(self) -> Sequence[Block]:
-        status = points.status_block(self.options.current_scale)
-        return [status if block is points.STATUS else block for block in points.BLOCKS]
+        return points.blocks(self.options.current_scale)
 
     @cached_property
     def actions(self) -> Sequence[Action]:

@@ -85,18 +85,24 @@ def _mask(name: str, what: str, offset: int) -> Field:
     return Field(point, offset, Lenient(HEX_BYTE))
 
 
+_TIME = Lenient(Sixties())
+_YES_OR_NO = Lenient(Choice((b"N", b"Y"), bool))
+_DAYS = Lenient(Choice(tuple(DAYS)))
+_DAY_LABELS = dict(enumerate(DAYS.values()))
+
+
 def _time(name: str, description: str, unit: str, offset: int, *, of_day: bool = False) -> Field:
     longest = {"min": 24 * 60 - 1, "s": 60 * 60 - 1}[unit]
     point = Setpoint(name, int, description, unit=unit, min=0, max=longest, time_of_day=of_day)
-    return Field(point, offset, Sixties())
+    return Field(point, offset, _TIME)
 
 
 def _session(name: str, what: str, offset: int, duration_unit: str) -> tuple[Field, ...]:
     enabled = Setpoint(f"{name}.enabled", bool, f"{what}: enabled")
-    days = Setpoint(f"{name}.days", int, f"{what}: days", labels=dict(enumerate(DAYS.values())))
-    return lenient(
-        Field(enabled, offset, Choice((b"N", b"Y"), bool)),
-        Field(days, offset + 1, Choice(tuple(DAYS))),
+    days = Setpoint(f"{name}.days", int, f"{what}: days", labels=_DAY_LABELS)
+    return (
+        Field(enabled, offset, _YES_OR_NO),
+        Field(days, offset + 1, _DAYS),
         _time(f"{name}.start", f"{what}: start, after midnight", "min", offset + 3, of_day=True),
         _time(f"{name}.duration", f"{what}: duration", duration_unit, offset + 7),
     )
@@ -179,7 +185,7 @@ SETTINGS = {
         _setting("filtration_pumps", "PFLT", [_PUMPS], STATUS_WORD, slice(101, 103)),
         _setting("shift_pumps", "PSFT", _shift_pumps(), STATUS_WORD, slice(103, 107)),
         _setting("shift_length", "LSFT", [_SHIFT_LENGTH], STATUS_WORD, slice(107, 109)),
-        _setting("backwash_times", "LWSH", lenient(*_backwash_times()), Query("LWSH", [8])),
+        _setting("backwash_times", "LWSH", _backwash_times(), Query("LWSH", [8])),
         _setting("backwash_groups", "PVWH", _backwash_groups(), Query("PVWH", [24], optional=True)),
         _setting("filtration_schedule", "SFLT", _filtration_sessions(), Query("SFLT", _SFLT_SIZES)),
         *(
@@ -202,15 +208,16 @@ SETTINGS = {
     )
 }
 
-_SHORT_SCHEDULES = {
-    b"%d" % group: tuple(_backwash_sessions(group, SHORT_SESSION_SIZE)) for group in BACKWASH_GROUPS
-}
+
+@cache
+def _short_schedule(group: int) -> tuple[Field, ...]:
+    return tuple(_backwash_sessions(group, SHORT_SESSION_SIZE))
 
 
 def layout(setting: Setting, data: bytes) -> tuple[Field, ...]:
     """The fields of this data: a backwash schedule comes in two layouts."""
     if setting.command == "SWHG" and len(data) == SHORT_SCHEDULE_SIZE:
-        return _SHORT_SCHEDULES[data[:1]]
+        return _short_schedule(int(data[:1]))
     return setting.fields
 
 
@@ -262,4 +269,8 @@ COMMANDS = Block(
     tuple(Command(name, bool, order.description) for name, order in ORDERS.items()),
     resend=False,
 )
-BLOCKS = (STATUS, AVAILABILITY, STATISTICS, *SETTINGS, COMMANDS)
+
+
+@cache
+def blocks(current_scale: float) -> tuple[Block, ...]:
+    return (status_block(current_scale), AVAILABILITY, STATISTICS, *SETTINGS, COMMANDS)

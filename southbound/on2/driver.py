@@ -238,7 +238,7 @@ class On2Driver(Driver):
         # Once this is answered, the line works and every status that was on its way is here.
         await self._ask(link, points.MODEL)
         status = self._watch.status(monotonic())
-        if not status or status.values[points.RUNNING.name] is not (not wanted):
+        if not status or status.values[points.RUNNING.name] in (None, wanted):
             raise Busy("the station's state is no longer certain; nothing was sent")
         self._watch.toggle = Toggle(wanted)
         commands = link.commands

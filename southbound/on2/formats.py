@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from southbound import CorruptReply, Point, Value
 
@@ -13,8 +13,7 @@ _LIST = re.compile(r"</[^<>]*>")
 _PART = re.compile(r"([A-Za-z0-9]+)=([^=]*)")
 
 
-@dataclass(frozen=True)
-class Number:
+class Number(NamedTuple):
     pattern: str
     spec: str
     """How it is sent: the station takes fixed widths, but reports without leading zeros."""
@@ -28,8 +27,7 @@ class Number:
         return format(value, self.spec)
 
 
-@dataclass(frozen=True)
-class Letter:
+class Letter(NamedTuple):
     """An enumeration: 0 is the first of `letters`."""
 
     letters: str
@@ -51,8 +49,7 @@ TENTHS = Number(r"-?1?\d{1,2}\.\d", ".1f")
 SIGNED_TENTHS = Number(r"[+-]\d\.\d|0\.0", "+.1f")
 
 
-@dataclass(frozen=True)
-class Item:
+class Item(NamedTuple):
     """One `/KEY=value`. With several points it is a list, which may be shorter than they are."""
 
     key: str

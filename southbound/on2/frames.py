@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from fastcrc import crc8
@@ -60,8 +59,7 @@ def unfinished(received: bytes) -> bytes:
     return received.rpartition(b"\n")[2][-MAX_SIZE:]
 
 
-@dataclass(frozen=True)
-class Framing:
+class Framing(NamedTuple):
     """The frames of one station."""
 
     station: str

@@ -17,7 +17,6 @@ MAX_PAUSE_IN_FRAME = 2.0
 # How many statuses back an oddity may have been seen. Some come and go, as 51.5 does beside 52.
 RECENT = 4
 
-
 _NO_COMPLAINT = ("", -math.inf)
 
 
@@ -34,7 +33,7 @@ class Toggle:
 class Watch:
     def __init__(self, framing: Framing) -> None:
         self.toggle: Toggle | None = None
-        self.partial = b""
+        self._partial = b""
         """The start of a frame that is still arriving."""
         self._framing = framing
         self._status: Reading | None = None
@@ -45,8 +44,8 @@ class Watch:
 
     def hear(self, data: bytes, now: float) -> list[Reading]:
         """The statuses that these bytes complete, each with its frame's CRC as `raw`."""
-        received = self.partial + data if now - self._heard_at < MAX_PAUSE_IN_FRAME else data
-        self.partial, self._heard_at = unfinished(received), now
+        received = self._partial + data if now - self._heard_at < MAX_PAUSE_IN_FRAME else data
+        self._partial, self._heard_at = unfinished(received), now
         statuses, error = [], None
         for frame in candidates(received):
             if not frame.is_status:
@@ -77,7 +76,7 @@ class Watch:
         self._status = None
 
     def in_boot_loader(self, now: float) -> bool:
-        return now - self._heard_at < 1.5 * PROMPT_PERIOD and ends_in_prompt(self.partial)
+        return now - self._heard_at < 1.5 * PROMPT_PERIOD and ends_in_prompt(self._partial)
 
     def _believe(self, frame: Frame) -> Reading:
         """Values move from one status to the next, so oddities agree by their form alone."""

@@ -1,8 +1,8 @@
 """Numbers and times as the controller writes them, in decimal digits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 DARK = 10_000
 """The level of a channel that is off. Level 0 is full brightness."""
@@ -20,24 +20,22 @@ def to_percent(level: int) -> float:
     return (DARK - level) / 100
 
 
-@dataclass(frozen=True)
-class Number:
+class Number(NamedTuple):
     size: int
     divisor: int = 1
 
     def decode(self, raw: bytes) -> float:
         return int(raw) if self.divisor == 1 else int(raw) / self.divisor
 
-    def encode(self, value: float, raw: bytes = b"") -> bytes:
+    def encode(self, value: float, raw: bytes) -> bytes:
         return b"%0*d" % (self.size, round(value * self.divisor))
 
 
-@dataclass(frozen=True)
-class Digit:
+class Digit(NamedTuple):
     """One digit, by what each stands for. The CRC has passed, so another spoils only its point."""
 
     meanings: Mapping[bytes, int]
-    size = 1
+    size: int = 1
 
     def decode(self, raw: bytes) -> int | None:
         return self.meanings.get(raw)

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
+from typing import NamedTuple
 
 from southbound import (
     Block,
@@ -92,8 +92,7 @@ def calibration_width(channels: int) -> int:
     return 4 if channels > EDITION_CHANNELS["1.23"] else 3
 
 
-@dataclass(frozen=True)
-class Query:
+class Query(NamedTuple):
     code: str
     block: Block
     shape: re.Pattern[bytes]

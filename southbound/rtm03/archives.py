@@ -1,15 +1,14 @@
 """Reading the archives: rings whose length is not documented, one record at a time."""
 
 from collections.abc import AsyncIterator
-from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from southbound import (
     Action,
     CorruptReply,
     Link,
     NotSupported,
-    Reading,
     Record,
     Records,
     archive,
@@ -20,22 +19,20 @@ from southbound.rtm03 import frames
 from southbound.rtm03.channel import Channel
 from southbound.rtm03.codecs import Time
 from southbound.rtm03.frames import ErrorReply
-from southbound.rtm03.records import LAST_LOGGED, TIME, Log
+from southbound.rtm03.records import Log
 
 SLOTS = 256
 # A clock that is set back by less than this does not put the earlier events into another year.
 CLOCK_STEP = timedelta(days=1)
 
 
-@dataclass(frozen=True)
-class Archive:
+class Archive(NamedTuple):
     channel: Channel
     log: Log
 
     @property
     def action(self) -> Action:
-        returns = (TIME, *(field.point for field in self.log.fields if field.point is not TIME))
-        return archive(f"archive.{self.log.name}", self.log.description, self.read, returns)
+        return archive(f"archive.{self.log.name}", self.log.description, self.read, self.log.points)
 
     async def read(self, link: Link, since: datetime, until: datetime, limit: int) -> list[Record]:
         found: list[tuple[datetime, Record]] = []
@@ -54,11 +51,10 @@ class Archive:
         records = (record for _, record in sorted(found, key=lambda item: item[0])[-limit:])
         return Records(records, f"unreadable or undated records: {left_out}" if left_out else "")
 
-    async def read_newest(self, link: Link) -> Reading:
-        """As the points `last_logged.*`. An empty archive has no time, and no flag set."""
+    async def newest_record(self, link: Link) -> bytes:
+        """All zeros if the archive is empty: no time, and no flag set."""
         _, record = await self._newest(link) or (0, bytes(self.log.size))
-        values = decode_fields(self.log.fields, record).values
-        return Reading({f"{LAST_LOGGED}.{name}": value for name, value in values.items()})
+        return record
 
     async def _dated(self, link: Link) -> AsyncIterator[tuple[datetime | None, bytes]]:
         """Each record, with its time if it has a valid one."""

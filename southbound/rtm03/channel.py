@@ -1,7 +1,6 @@
 """The conversation with one unit: finding its CRC order, reading, and writing in write mode."""
 
 import asyncio
-from dataclasses import dataclass, field, replace
 
 from southbound import CorruptReply, DeviceError, Link, NoReply, Refused
 from southbound.rtm03 import frames
@@ -11,13 +10,13 @@ from southbound.rtm03.frames import CLOCK_SIZE, IDENTITY_SIZE, ByteOrder, ErrorR
 TAIL_WAIT = 0.05
 
 
-@dataclass
 class Channel:
-    address: int
-    crc_order: ByteOrder
-    byte_order: ByteOrder
-    longer: dict[int, int] = field(default_factory=dict)
-    """By code: the length of a message that this unit makes longer than printed."""
+    def __init__(self, address: int, crc_order: ByteOrder, byte_order: ByteOrder) -> None:
+        self.address = address
+        self.crc_order = crc_order
+        self.byte_order = byte_order
+        self.longer: dict[int, int] = {}
+        """By code: the length of a message that this unit makes longer than printed."""
 
     async def find_crc_order(self, link: Link) -> None:
         """The order that worked last goes first, since a unit may log a bad CRC as an error."""
@@ -43,7 +42,7 @@ class Channel:
         """The message of the reply. `sizes` are its printed lengths, longest first."""
         if known := self.longer.get(head[0]):
             sizes = (known, *sizes)
-        reply = replace(self._expect(head, head, sizes), may_be_longer=True)
+        reply = self._expect(head, head, sizes, may_be_longer=True)
         message = await _whole_message(link, reply)
         if len(message) not in sizes:
             # Trying many lengths weakens the CRC, so a new one has to come twice.
@@ -92,8 +91,11 @@ class Channel:
             # A late "done" could pass for the write's. Once a read is answered, none is under way.
             await self.read_clock(link)
 
-    def _expect(self, body: bytes, head: bytes, sizes: tuple[int, ...]) -> Reply:
-        return Reply(frames.build(self.address, body, self.crc_order), self.crc_order, head, sizes)
+    def _expect(
+        self, body: bytes, head: bytes, sizes: tuple[int, ...], may_be_longer: bool = False
+    ) -> Reply:
+        request = frames.build(self.address, body, self.crc_order)
+        return Reply(request, self.crc_order, head, sizes, may_be_longer)
 
 
 async def _whole_message(link: Link, reply: Reply) -> bytes:

@@ -2,8 +2,9 @@
 
 import math
 import struct
-from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
+from typing import NamedTuple
 
 from southbound import shortest_float32
 from southbound.rtm03.frames import ByteOrder
@@ -18,15 +19,16 @@ def _is_plausible(number: float) -> bool:
     return number == 0 or LEAST_FLOAT <= abs(number) <= GREATEST_FLOAT
 
 
-@dataclass(frozen=True)
-class Float:
+class Float(NamedTuple):
     order: ByteOrder
     whole: bool = False
     """The unit keeps some sensor numbers as floats."""
     derived: bool = False
     """The unit works it out, so a division by zero can leave anything there."""
-    size = 4
+    size: int = 4
 
+    # Settings seldom change, and are much alike in a site's units, which then share the numbers.
+    @lru_cache(maxsize=4096)  # noqa: B019
     def decode(self, raw: bytes) -> float | None:
         (number,) = FLOAT_FORMATS[self.order].unpack(raw)
         if not _is_plausible(number):
@@ -46,17 +48,12 @@ class Float:
         return FLOAT_FORMATS[self.order].pack(value)
 
 
-@dataclass(frozen=True)
 class Unsigned:
     """A byte or a word, or the run of its bits that `mask` picks."""
 
-    size: int = 1
-    order: ByteOrder = "little"
-    mask: int = 0xFFFF
-
-    @property
-    def _lowest_bit(self) -> int:
-        return self.mask & -self.mask
+    def __init__(self, size: int = 1, order: ByteOrder = "little", mask: int = 0xFFFF) -> None:
+        self.size, self.order, self.mask = size, order, mask
+        self._lowest_bit = mask & -mask
 
     def decode(self, raw: bytes) -> int:
         return (int.from_bytes(raw, self.order) & self.mask) // self._lowest_bit
@@ -68,7 +65,7 @@ class Unsigned:
 
 class Bit(Unsigned):
     def decode(self, raw: bytes) -> bool:
-        return bool(super().decode(raw))
+        return int.from_bytes(raw, self.order) & self.mask != 0
 
 
 class TypeMismatch:

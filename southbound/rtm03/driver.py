@@ -24,12 +24,13 @@ from southbound import (
 from southbound.rtm03 import frames, limits
 from southbound.rtm03.archives import Archive
 from southbound.rtm03.assumptions import ASSUMPTIONS
+from southbound.rtm03.backups import backup_rules
 from southbound.rtm03.channel import Channel
-from southbound.rtm03.coefficients import BASE_TEMPERATURE, DERIVED
+from southbound.rtm03.coefficients import DERIVED
 from southbound.rtm03.frames import ByteOrder, ErrorReply
 from southbound.rtm03.pictures import PICTURES
-from southbound.rtm03.points import HOT_WATER_TYPE, layouts
-from southbound.rtm03.records import LAST_LOGGED, last_logged_block, logs
+from southbound.rtm03.points import HOT_WATER_TYPE, blocks, layouts
+from southbound.rtm03.records import LAST_LOGGED, last_logged_fields, logs
 from southbound.rtm03.service import Service
 
 OTHER_CODES = {
@@ -68,7 +69,7 @@ class Rtm03Driver(Driver):
         crc_order, byte_order = self.options.crc_order, self.options.byte_order
         self._channel = Channel(self.address, "big" if crc_order == "big" else "little", byte_order)
         self._layouts = layouts(byte_order, self.options.first_circuit)
-        self._archives = {n: Archive(self._channel, log) for n, log in logs(byte_order).items()}
+        self._logs = logs(byte_order)
         self.shares_line = self.address != frames.ANY_UNIT
 
     @classmethod
@@ -76,33 +77,18 @@ class Rtm03Driver(Driver):
         """Address 0 is allowed, but kept out of `addresses`: a scan would find every unit twice."""
         return frames.ANY_UNIT if str(address).strip() == "0" else super().parse_address(address)
 
-    @cached_property
+    @property
     def blocks(self) -> Sequence[Block]:
-        clock, *settings = (layout.block for layout in self._layouts.values())
-        return (clock, last_logged_block(self.options.byte_order), *settings)
+        return blocks(self.options.byte_order, self.options.first_circuit)
 
     @cached_property
     def actions(self) -> Sequence[Action]:
-        service = Service(self._channel, self._layouts)
-        return (*(archive.action for archive in self._archives.values()), *service.actions)
+        archives = (Archive(self._channel, log).action for log in self._logs.values())
+        return (*archives, *Service(self._channel, self._layouts).actions)
 
-    @cached_property
+    @property
     def backup_rules(self) -> BackupRules:
-        curves = [layout for layout in self._layouts.values() if layout.hot_water]
-        return BackupRules(
-            cannot_hold=(
-                "the operating modes and the weekly and yearly programs: no command reads them",
-                "settings that later firmware adds to a block",
-            ),
-            reference=tuple(name for name in self.points if name.startswith("port")),
-            depends_on={
-                name: f"{curve.circuit}.type"
-                for curve in curves
-                for name in self.points
-                if name.startswith(f"{curve.circuit}.") and name != f"{curve.circuit}.type"
-            },
-            same_as={f"{c.circuit}.{BASE_TEMPERATURE}": str(c.hot_water) for c in curves},
-        )
+        return backup_rules(self.options.byte_order, self.options.first_circuit)
 
     async def connect(self, link: Link) -> None:
         self._channel.longer.clear()
@@ -111,7 +97,8 @@ class Rtm03Driver(Driver):
 
     async def read(self, link: Link, block: Block) -> Reading:
         if block.name == LAST_LOGGED:
-            return await self._archives["errors"].read_newest(link)
+            record = await Archive(self._channel, self._logs["errors"]).newest_record(link)
+            return decode_fields(last_logged_fields(self.options.byte_order), record)
         layout = self._layouts[block.name]
         if layout.head == frames.READ_CLOCK:
             return decode_fields(layout.fields, await self._channel.read_clock(link))
@@ -180,7 +167,7 @@ class Rtm03Driver(Driver):
             return str(ErrorReply(frames.error_code(body[1:])))
         if code == frames.READ_EEPROM:
             return f"{verb} EEPROM"
-        for log in logs(self.options.byte_order).values():
+        for log in self._logs.values():
             if body[0] == log.code and len(body) > 1:
                 return f"{verb} record {body[1]} of the {log.name} archive"
         for layout in self._layouts.values():

@@ -31,6 +31,9 @@ IDENTITY_SIZE = 18
 MAX_EEPROM_BYTES = 54
 # Later firmware has more settings, so a message may be longer than printed by up to this.
 MAX_EXTRA = 64
+# A zero at the end of a frame can be taken away or added, and leave the CRC right.
+# Every printed length is even, so the even ones are tried first.
+_EXTRAS = (*range(2, MAX_EXTRA + 1, 2), *range(1, MAX_EXTRA, 2))
 
 BAD_PARAMETER, UNKNOWN_COMMAND, READ_FAILED, WRITE_FAILED = 1, 2, 3, 4
 REASONS = {
@@ -62,7 +65,7 @@ def error_code(message: bytes) -> int:
     return int.from_bytes(message.strip(b"\0"), "little")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reply:
     """A parser: finds the reply to `request` that begins with `head`, and returns its message."""
 
@@ -110,11 +113,10 @@ class Reply:
         )
 
     def _longer(self, received: bytes, echo: int) -> bytes | None:
-        # A zero at the end of a frame can be taken away or added, and leave the CRC right.
-        # Every printed length is even, so the even ones go first.
-        extras = (*range(2, MAX_EXTRA + 1, 2), *range(1, MAX_EXTRA, 2))
+        if len(received) <= ENVELOPE + len(self.head) + self.sizes[0]:
+            return None
         for start in self._starts(received, self.head, echo):
-            for extra in extras:
+            for extra in _EXTRAS:
                 if message := self._message(received, start, self.head, self.sizes[0] + extra):
                     return message
         return None

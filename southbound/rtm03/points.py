@@ -11,6 +11,7 @@ from southbound.rtm03 import coefficients, flags, frames
 from southbound.rtm03.codecs import Bit, Float, Text, Time, TypeMismatch, Unsigned
 from southbound.rtm03.flags import CIRCUITS
 from southbound.rtm03.frames import CLOCK_SIZE, IDENTITY_SIZE, ByteOrder
+from southbound.rtm03.records import last_logged_block
 from southbound.rtm03.symbols import SYMBOLS
 
 PORTS = (0, 1)
@@ -105,6 +106,12 @@ def layouts(order: ByteOrder, first_circuit: int) -> Mapping[str, Layout]:
         every.append(_sensors(order, circuit, number))
         every += [_group(order, circuit, number, group) for group in coefficients.GROUPS]
     return {layout.name: layout for layout in every}
+
+
+@cache
+def blocks(order: ByteOrder, first_circuit: int) -> tuple[Block, ...]:
+    clock, *settings = (layout.block for layout in layouts(order, first_circuit).values())
+    return (clock, last_logged_block(order), *settings)
 
 
 def _head(code: int, number: int) -> bytes:
@@ -223,7 +230,7 @@ def _sensors(order: ByteOrder, circuit: int, number: int) -> Layout:
 def _group(order: ByteOrder, circuit: int, number: int, group: coefficients.Group) -> Layout:
     size = 4 * len(group.floats) + 2 * group.has_trigger + 2
     fields = [
-        replace(field, point=_in_group(circuit, group.name, field.point))
+        Field(_in_group(circuit, group.name, field.point), field.offset, field.codec)
         for field in _group_fields(order, group)
     ]
     hot_water = None
@@ -231,7 +238,7 @@ def _group(order: ByteOrder, circuit: int, number: int, group: coefficients.Grou
         hot_water = f"circuit{circuit}.{coefficients.HOT_WATER.name}"
         description = f"Circuit {circuit}: hot-water setpoint; absent on other circuit types"
         point = replace(coefficients.HOT_WATER, name=hot_water, description=description)
-        fields.append(replace(fields[0], point=point))
+        fields.append(Field(point, fields[0].offset, fields[0].codec))
     writes = [Write(_head(group.write_code, number), slice(0, size), ends_in_crc8=True)]
     name = f"circuit{circuit}.{group.name}"
     return Layout(

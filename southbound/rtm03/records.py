@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cache
+from functools import cache, cached_property
 
-from southbound import Block, Field, Measurement, Pace
+from southbound import Block, Field, Measurement, Pace, Point
 from southbound.rtm03 import flags, frames
 from southbound.rtm03.codecs import Bit, Time, Unsigned
 from southbound.rtm03.frames import ByteOrder
@@ -31,6 +31,11 @@ class Log:
     has_year: bool = True
     """Without it a record begins minute, hour, day, month, and `fields` lacks the time."""
 
+    @cached_property
+    def points(self) -> tuple[Point, ...]:
+        """Of a record that is read out, with the time first."""
+        return (TIME, *(field.point for field in self.fields if field.point is not TIME))
+
     def head(self, slot: int) -> bytes:
         return bytes([self.code, slot, 1])
 
@@ -52,16 +57,20 @@ def logs(order: ByteOrder) -> Mapping[str, Log]:
 
 
 @cache
+def last_logged_fields(order: ByteOrder) -> tuple[Field, ...]:
+    """Those of an error record, under the names of their points."""
+
+    def renamed(point: Point) -> Point:
+        description = f"{point.description} (newest error record)"
+        return replace(point, name=f"{LAST_LOGGED}.{point.name}", description=description)
+
+    return tuple(Field(renamed(f.point), f.offset, f.codec) for f in logs(order)["errors"].fields)
+
+
+@cache
 def last_logged_block(order: ByteOrder) -> Block:
     log = logs(order)["errors"]
-    points = tuple(
-        replace(
-            field.point,
-            name=f"{LAST_LOGGED}.{field.point.name}",
-            description=f"{field.point.description} (newest error record)",
-        )
-        for field in log.fields
-    )
+    points = tuple(field.point for field in last_logged_fields(order))
     request = frames.ENVELOPE + len(log.head(0))
     # It takes two exchanges: one to find the newest record, one to fetch it.
     return Block(LAST_LOGGED, Pace.SETTINGS, points, 2 * (request + log.size), 2 * request)

@@ -1,7 +1,7 @@
 """Actions for commissioning and repair: the serial ports, and raw EEPROM."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from southbound import (
     UNREACHABLE,
@@ -62,8 +62,7 @@ NEW_DATA = Argument("data", str, f"1 to {MAX_EEPROM_BYTES} bytes in hex, such as
 DATA = Measurement("data", str, "The bytes in hex")
 
 
-@dataclass(frozen=True)
-class Service:
+class Service(NamedTuple):
     channel: Channel
     layouts: Mapping[str, Layout]
 

@@ -11,6 +11,7 @@ import pydantic
 from southbound import (
     DeviceError,
     Options,
+    Reading,
     Setpoint,
     Simulator,
     Value,
@@ -22,7 +23,7 @@ from southbound.rtm03.codecs import FLOAT_FORMATS, Text
 from southbound.rtm03.flags import CIRCUITS
 from southbound.rtm03.frames import BAD_PARAMETER, ENVELOPE, ByteOrder, ErrorReply
 from southbound.rtm03.points import HOT_WATER_TYPE, PORTS, Layout, Write
-from southbound.rtm03.records import LAST_LOGGED, logs
+from southbound.rtm03.records import LAST_LOGGED, last_logged_fields, logs
 from southbound.rtm03.simulated_archive import Ring
 
 WRITE_MODE_LASTS = 240.0
@@ -77,6 +78,7 @@ class Rtm03Simulator(Simulator):
             name: encode_fields(layout.fields, bytes(layout.sizes[0]), settings)
             for name, layout in self._layouts.items()
         }
+        self._decoded: dict[str, Reading] = {}
         self._add_oddities()
         self._reads = {layout.head: layout for layout in self._layouts.values()}
         self._writes = {w.head: (each, w) for each in self._layouts.values() for w in each.writes}
@@ -109,10 +111,10 @@ class Rtm03Simulator(Simulator):
 
     def held(self) -> Mapping[str, Value | None]:
         errors = self.rings["errors"]
-        logged = decode_fields(errors.log.fields, errors.records[errors.newest]).values
-        values = {f"{LAST_LOGGED}.{name}": value for name, value in logged.items()}
+        logged = decode_fields(last_logged_fields(self._order), errors.records[errors.newest])
+        values = dict(logged.values)
         for layout in self._layouts.values():
-            values.update(decode_fields(layout.fields, self._message(layout)).values)
+            values.update(self._values(layout))
             if layout.hot_water and not self._heats_water(layout):
                 del values[layout.hot_water]
         return values
@@ -152,8 +154,7 @@ class Rtm03Simulator(Simulator):
             self._messages[name] = bytes(message)
 
     def _heats_water(self, layout: Layout) -> bool:
-        types = decode_fields(self._layouts["types"].fields, self._messages["types"]).values
-        return types[f"{layout.circuit}.type"] == HOT_WATER_TYPE
+        return self._values(self._layouts["types"])[f"{layout.circuit}.type"] == HOT_WATER_TYPE
 
     def _log_a_past(self) -> None:
         """A sensor failed two days ago, and was replaced yesterday."""
@@ -230,7 +231,7 @@ class Rtm03Simulator(Simulator):
         start, data = write.part.start, body[len(write.head) :]
         new = old[:start] + data + old[start + len(data) :]
         lacks = layout.hot_water if layout.hot_water and not self._heats_water(layout) else None
-        before, changes = decode_fields(layout.fields, old).values, None
+        before, changes = self._values(layout), None
         with contextlib.suppress(DeviceError):
             after = decode_fields(layout.fields, new).values
             changes = {
@@ -256,10 +257,16 @@ class Rtm03Simulator(Simulator):
         self._messages[layout.name] = encode_fields(layout.fields, message, working)
         if isinstance(clock := changes.get("clock"), datetime):
             self._clock = clock
-        if isinstance(
-            new := decode_fields(layout.fields, message).values.get("port0.address"), int
-        ):
-            self._address = new
+        address = decode_fields(layout.fields, message).values.get("port0.address")
+        if isinstance(address, int):
+            self._address = address
+
+    def _values(self, layout: Layout) -> Mapping[str, Value | None]:
+        """Decoded again only after a change, since an observer may ask after every frame."""
+        message, known = self._message(layout), self._decoded.get(layout.name)
+        if known is None or known.raw != message:
+            known = self._decoded[layout.name] = decode_fields(layout.fields, message)
+        return known.values
 
     def _message(self, layout: Layout) -> bytes:
         message = self._messages[layout.name]

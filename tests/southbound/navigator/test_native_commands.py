@@ -176,14 +176,6 @@ async def test_echoes_and_replies_to_others_are_skipped():
     assert (await read("water.setpoint", transcript))["water.setpoint"] == 28.8
 
 
-MALFORMED = {
-    "has 4 bytes": """
-        >> "*M21TEMP1A2B3C4DDEE1#"
-        << "*Z12TEMP28811A2B3C4DED22#"
-    """,
-}
-
-
 async def test_an_odd_setpoint_spoils_only_itself():
     transcript = """
         >> "*M21TEMP1A2B3C4DDEE1#"
@@ -194,10 +186,13 @@ async def test_an_odd_setpoint_spoils_only_itself():
     }
 
 
-@pytest.mark.parametrize("cause", MALFORMED)
-async def test_a_malformed_reply_yields_no_value(cause):
-    with pytest.raises(CorruptReply, match=cause):
-        await read("water.setpoint", MALFORMED[cause])
+async def test_a_reply_of_a_wrong_length_yields_no_value():
+    transcript = """
+        >> "*M21TEMP1A2B3C4DDEE1#"
+        << "*Z12TEMP28811A2B3C4DED22#"
+    """
+    with pytest.raises(CorruptReply, match="has 4 bytes"):
+        await read("water.setpoint", transcript)
 
 
 async def test_a_refused_read():
