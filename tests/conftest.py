@@ -1,3 +1,4 @@
+import gc
 from dataclasses import replace
 
 import pytest
@@ -12,6 +13,23 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=100, database=None
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Modules and tests last to the end, so the garbage collector need never look through them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(10_000, 10, 50)
+        gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test begins first, or the other workers would end up waiting for it."""
+    items.sort(key=lambda item: not item.nodeid.startswith("tests/simulation/test_runs.py"))
 
 
 @pytest.fixture

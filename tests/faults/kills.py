@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 import itertools
+import os
 import random
 import sqlite3
+from pathlib import Path
 from time import monotonic
 
 from gateway.simulation import plug_in
@@ -82,8 +84,10 @@ async def _kill_a_first_start(gateway, state, rng):
     for path in _files(state):
         if path.name != "modbus_commands.json":
             path.unlink()
-    enough = len(_files(state)) + rng.randint(2, FILES_OF_A_FIRST_START)
+    kept = len(_files(state))
+    enough = kept + rng.randint(2, FILES_OF_A_FIRST_START)
     async with gateway.running(wait=False):
+        await _spin(lambda: len(_files(state)) > kept, pause=0.005)  # past its imports
         await _spin(lambda: len(_files(state)) >= enough or gateway.ready)
         gateway.process.kill()
 
@@ -98,14 +102,14 @@ async def _kill_at_work(gateway, unit, rng):
     gateway.process.kill()
 
 
-async def _spin(condition):
+async def _spin(condition, pause=0.0005):
     give_up = monotonic() + GIVE_UP
     while not condition() and monotonic() < give_up:
-        await asyncio.sleep(0.0005)
+        await asyncio.sleep(pause)
 
 
 def _files(state):
-    return [path for path in state.rglob("*") if not path.is_dir()]
+    return [Path(folder, name) for folder, _, names in os.walk(state) for name in names]
 
 
 def judge_state(oracle, state):
