@@ -177,8 +177,7 @@ class Layout:
     def __init__(self, folder, specs):
         self.path = folder / "site.yaml"
         self.state = folder / "state"
-        self._taken = set()
-        self.ports = {server: self._spare_port() for server in ("modbus", "opcua", "web")}
+        self.ports = {server: free_port() for server in ("modbus", "opcua", "web")}
         self._units = itertools.count(1)
         self._addresses = defaultdict(lambda: itertools.count(1))
         self.lines = [self._place(number, spec) for number, spec in enumerate(specs, 1)]
@@ -193,16 +192,11 @@ class Layout:
         }
         self.path.write_text(json.dumps(site, indent=1))
 
-    def _spare_port(self):
-        port = next(port for port in iter(free_port, None) if port not in self._taken)
-        self._taken.add(port)
-        return port
-
     def _place(self, number, spec):
         name = f"{spec.role.name.lower()}{number}"
         port = str(self.path.with_name(name))
         if spec.scheme != "serial":
-            port = f"{spec.scheme}://127.0.0.1:{self._spare_port()}"
+            port = f"{spec.scheme}://127.0.0.1:{free_port()}"
         baud = 19200 if spec.role in (Role.DEAD, Role.CLEAR) else 115200
         return Placed(name, spec, port, baud, [self._device(name, each) for each in spec.drivers])
 

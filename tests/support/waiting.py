@@ -3,7 +3,10 @@
 import asyncio
 import inspect
 import socket
+from collections import deque
 from time import monotonic
+
+_given_ports = deque(maxlen=500)
 
 
 async def until(check, timeout=20):
@@ -20,6 +23,11 @@ async def until(check, timeout=20):
 
 
 def free_port():
-    with socket.socket() as sock:
-        sock.bind(("127.0.0.1", 0))
-        return sock.getsockname()[1]
+    """Never one of the last few, which may be waiting for their servers to bind them."""
+    while True:
+        with socket.socket() as sock:
+            sock.bind(("127.0.0.1", 0))
+            port = sock.getsockname()[1]
+        if port not in _given_ports:
+            _given_ports.append(port)
+            return port
