@@ -5,17 +5,15 @@ The two sides share a small file: the clock's offset, and the device whose drive
 
 import asyncio
 import contextlib
-import ctypes
-import gc
 import mmap
 import struct
 import sys
 import time
-from datetime import datetime
 from pathlib import Path
 
 from tests.support.rig import ENVIRONMENT
 from tests.support.waiting import until
+from tests.support.wall_clock import use_wall_clock
 
 KNOBS = struct.Struct("d32p")
 DRIVER_HOOKS = ("connect", "read", "check", "write", "keep_alive", "overhear")
@@ -72,17 +70,6 @@ class Gateway:
                     process.kill()
 
 
-def _shift_wall_clock(offset):
-    """For this process alone. The monotonic clock stays as it is, as in a real step."""
-    real = time.time
-    time.time = lambda: real() + offset()
-    time.time_ns = lambda: int(time.time() * 1e9)
-    # datetime asks the system itself, and a subclass would fail every `is datetime`.
-    [attributes] = gc.get_referents(datetime.__dict__)
-    attributes["now"] = classmethod(lambda cls, tz=None: cls.fromtimestamp(time.time(), tz))
-    ctypes.pythonapi.PyType_Modified(ctypes.py_object(datetime))
-
-
 def _plant_bugs(broken):
     from gateway.config.site import DevicePlan
 
@@ -108,7 +95,7 @@ def _main():
 
     with Path(sys.argv.pop(1)).open("rb") as file:
         knobs = mmap.mmap(file.fileno(), KNOBS.size, access=mmap.ACCESS_READ)
-    _shift_wall_clock(lambda: KNOBS.unpack(knobs)[0])
+    use_wall_clock(lambda real=time.time: real() + KNOBS.unpack(knobs)[0])
     _plant_bugs(lambda: KNOBS.unpack(knobs)[1])
     main()
 

@@ -83,8 +83,8 @@ async def test_a_step_moves_every_wall_clock_of_that_process_alone():
     script = """if True:
         import time
         from datetime import UTC, datetime
-        from tests.faults.process import _shift_wall_clock
-        _shift_wall_clock(lambda: -86400)
+        from tests.support.wall_clock import use_wall_clock
+        use_wall_clock(lambda real=time.time: real() - 86400)
         print(time.time(), datetime.now(UTC).timestamp(), time.monotonic())
     """
     _, output, errors = await run(sys.executable, "-c", script)

@@ -8,7 +8,7 @@ SEPARATOR = b"\xfe~\xfd"
 
 
 class Target(NamedTuple):
-    check: Callable[[bytes], None]
+    check: Callable[[bytes], object]
     """Whatever it raises is a finding."""
     seeds: Callable[[], Iterable[bytes]]
 

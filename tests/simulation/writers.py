@@ -27,10 +27,8 @@ async def set_now_and_then(client, device, point):
 async def write_every_scan(client, device, point):
     scan = client.rng.choice((0.1, 0.25, 1))
     while True:
-        value, until = (
-            client.world.new_value(device, point),
-            monotonic() + client.rng.uniform(3, 60),
-        )
+        value = client.world.new_value(device, point)
+        until = monotonic() + client.rng.uniform(3, 60)
         while monotonic() < until:
             await client.change(device, point, value)
             await asyncio.sleep(scan)

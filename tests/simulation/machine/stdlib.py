@@ -2,9 +2,7 @@
 
 import asyncio
 import builtins
-import ctypes
 import fcntl
-import gc
 import io
 import os
 import random
@@ -13,25 +11,20 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 from tests.simulation.machine import disk as disks
 from tests.simulation.machine.network import Socket
 from tests.simulation.machine.threads import Pool
+from tests.support.wall_clock import use_wall_clock
 
 
 def use_clock(clock):
     """Before anything is imported that says `from time import monotonic`."""
     time.monotonic = time.perf_counter = lambda: clock.now
-    time.time = lambda: clock.now + clock.offset
     time.monotonic_ns = lambda: int(clock.now * 1e9)
-    time.time_ns = lambda: int(time.time() * 1e9)
-    # A subclass would not do: values are told apart by `type(value) is datetime`.
-    now = classmethod(lambda cls, tz=None: cls.fromtimestamp(time.time(), tz))
-    gc.get_referents(datetime.__dict__)[0]["now"] = now
-    ctypes.pythonapi.PyType_Modified(ctypes.py_object(datetime))
+    use_wall_clock(lambda: clock.now + clock.offset)
 
 
 def use_randomness(rng):

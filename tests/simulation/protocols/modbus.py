@@ -26,9 +26,8 @@ def place(client, device, register):
     """Its unit id and address, as the engineer has last told the PLC."""
     settings = client.world.settings
     own = settings["devices"][device]
-    return 255 if client.habit.any_unit and settings["one_unit"] else own["unit"], own[
-        "base"
-    ] + register
+    unit = 255 if client.habit.any_unit and settings["one_unit"] else own["unit"]
+    return unit, own["base"] + register
 
 
 def read(unit, address, count, function=3):

@@ -91,9 +91,8 @@ class OpcUa(Connection):
         start = 20 if chunk[:3] == b"MSG" else 28 + len(NO_SECURITY)
         body = chunk[start + 4 :]
         kind = RESPONSES[nodeid_from_binary(Buffer(body)).Identifier]
-        return int.from_bytes(chunk[start : start + 4], "little"), struct_from_binary(
-            kind, Buffer(body)
-        )
+        key = int.from_bytes(chunk[start : start + 4], "little")
+        return key, struct_from_binary(kind, Buffer(body))
 
     @staticmethod
     def change(client, device, point, value, wish):
