@@ -2,6 +2,7 @@
 
 from southbound import Hazard
 from southbound.pwm import frames
+from southbound.pwm.dialogue import VERSION_TIME
 
 # Neither framing nor a CRC is asked of these: a damaged answer is reason enough to stop.
 _SIGNS = (b"#GV", *(signal.value for signal in frames.Signal))
@@ -10,6 +11,6 @@ HAZARD = Hazard(
     harmful=frames.SOH,
     effect="turns its lights off",
     question=frames.request("GV"),
-    patience=10.0,
+    patience=VERSION_TIME,
     is_answer=lambda received: any(sign in received for sign in _SIGNS),
 )
