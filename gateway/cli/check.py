@@ -3,6 +3,7 @@
 import json
 import sys
 from dataclasses import asdict
+from itertools import starmap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,7 @@ from gateway.formats.text import printable
 
 if TYPE_CHECKING:
     from gateway.config.load import Report
-    from gateway.config.mapping.table import MappingFile
+    from gateway.config.mapping.header import Header
     from gateway.config.site import LinePlan
 
 
@@ -56,11 +57,11 @@ def _as_json(report: "Report") -> dict[str, Any]:
         "problems": [asdict(problem) | {"file": str(problem.file)} for problem in report.problems],
         "mappings": [
             {
-                "file": str(mapping.name),
-                "line": mapping.header.row.line,
-                "columns": {name: heading.text for name, heading in mapping.header.columns.items()},
+                "file": str(file),
+                "line": header.row.line,
+                "columns": {name: heading.text for name, heading in header.columns.items()},
             }
-            for mapping in report.mappings
+            for file, header in report.mappings.items()
         ],
         "lines": [
             {
@@ -78,24 +79,23 @@ def _as_text(report: "Report", site: Path) -> list[str]:
     warnings = sum(problem.warning for problem in report.problems)
     errors = len(report.problems) - warnings
     return [
-        *filter(None, map(_headings_text, report.mappings)),
+        *filter(None, starmap(_headings_text, report.mappings.items())),
         *map(str, report.problems),
         *(map(_load_text, report.site.lines) if report.site else ()),
         f"{site}: {_count(errors, 'error')}, {_count(warnings, 'warning')}",
     ]
 
 
-def _headings_text(mapping: "MappingFile") -> str:
+def _headings_text(file: Path, header: "Header") -> str:
     """Empty for a table whose headings are the columns' own names."""
     from gateway.config.mapping.columns import COLUMNS
 
-    header = mapping.header
     taken = (
         f"{quoted(text)} as {name}" for name, text in header.renamed.items() if name in COLUMNS
     )
     dialect = header.dialect.title and f"as {header.dialect.title}"
     told = ", with ".join(filter(None, (dialect, ", ".join(taken))))
-    return told and f"{mapping.name}:{header.row.line}: read {told}"
+    return told and f"{file}:{header.row.line}: read {told}"
 
 
 def _load_text(line: "LinePlan") -> str:

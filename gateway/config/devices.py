@@ -10,6 +10,7 @@ from gateway.config.findings import Findings, without_empty_values
 from gateway.config.mapping import exported
 from gateway.config.mapping.dialects import EXPORT
 from gateway.config.mapping.file import read_mapping
+from gateway.config.mapping.header import Header
 from gateway.config.mapping.rules import ResolvedMapping, default_mapping, resolve
 from gateway.config.mapping.table import MappingFile
 from gateway.config.sections.site_file import DeviceSection
@@ -38,7 +39,7 @@ def _filled_gaps(driver: str) -> tuple[range, ...]:
 
 
 class DeviceReader:
-    """Reads each mapping once, and checks it once for each kind of device that uses it."""
+    """Checks each mapping once for each kind of device that uses it."""
 
     def __init__(
         self,
@@ -47,14 +48,18 @@ class DeviceReader:
         read: Callable[[Path], bytes],
         left_out: Mapping[Path, Collection[str]],
     ) -> None:
-        """`left_out` has lenient columns that are not to be obeyed, by mapping."""
-        self.tables: dict[Path, MappingFile | None] = {}
+        """`read` must give the same for a file each time.
+
+        `left_out` has lenient columns that are not to be obeyed, by mapping.
+        """
+        self.headers: dict[Path, Header] = {}
         self.unaddressed: set[KeyPath] = set()
         """Devices whose address is bad. Their drivers have a stand-in."""
         self._folder = folder
         self._read = read
         self._findings = findings
         self._left_out = left_out
+        self._kept: dict[Path, MappingFile | None] = {}
         self._resolved: dict[tuple[object, ...], ResolvedMapping] = {}
         self._named: set[tuple[object, ...]] = set()
 
@@ -128,15 +133,20 @@ class DeviceReader:
             for problem in driver.naming_problems():
                 cause = f"the {driver.name} driver has a bad name: {problem}"
                 self._findings.report((*path, "driver"), cause, "tell its author")
+        key = *kind, section.mapping
+        if key in self._resolved:
+            return self._resolved[key]
         file = self._folder / section.mapping if section.mapping else shipped_mapping(driver)
         table = self._table(file, path) if file else None
-        key: tuple[object, ...] = *kind, section.mapping
-        if table and table.header.dialect is EXPORT:
-            key, table = (*key, path), self._own_rows(table, path)
-        if key not in self._resolved:
-            self._resolved[key] = resolve(table, driver) if table else default_mapping(driver)
-            self._findings.problems += self._resolved[key].problems
+        if table and table.header.dialect is EXPORT:  # each device has rows of its own in it
+            return self._resolve(self._own_rows(table, path), driver)
+        self._resolved[key] = self._resolve(table, driver)
         return self._resolved[key]
+
+    def _resolve(self, table: MappingFile | None, driver: Driver) -> ResolvedMapping:
+        mapping = resolve(table, driver) if table else default_mapping(driver)
+        self._findings.problems += mapping.problems
+        return mapping
 
     def _own_rows(self, export: MappingFile, path: KeyPath) -> MappingFile | None:
         if not (rows := exported.rows_for(export, str(path[-1]))):
@@ -146,19 +156,28 @@ class DeviceReader:
         return rows
 
     def _table(self, file: Path, path: KeyPath) -> MappingFile | None:
-        if file not in self.tables:
-            self.tables[file] = data = None
-            try:
-                data = self._read(file)
-                table = read_mapping(data, file)
-                left_out = self._left_out.get(file)
-                self.tables[file] = table.without(left_out) if left_out else table
-                self._findings.problems += table.problems
-            except ConfigError as error:
-                if data is None:
-                    cause = f"the mapping {file} {error.problems[0].cause}"
-                    fix = "check the path; a relative one starts at the site file"
-                    self._findings.report((*path, "mapping"), cause, fix)
-                else:
-                    self._findings.problems += error.problems
-        return self.tables[file]
+        """A table takes megabytes, so it is kept only once it has been needed twice."""
+        if file in self._kept:
+            return self._kept[file]
+        if file in self.headers:
+            self._kept[file] = self._parse(self._read(file), file)
+            return self._kept[file]
+        data = None
+        try:
+            table = self._parse(data := self._read(file), file)
+        except ConfigError as error:
+            if data is None:
+                cause = f"the mapping {file} {error.problems[0].cause}"
+                fix = "check the path; a relative one starts at the site file"
+                self._findings.report((*path, "mapping"), cause, fix)
+            else:
+                self._findings.problems += error.problems
+            self._kept[file] = None
+            return None
+        self.headers[file] = table.header
+        self._findings.problems += table.problems
+        return table
+
+    def _parse(self, data: bytes, file: Path) -> MappingFile:
+        table, left_out = read_mapping(data, file), self._left_out.get(file)
+        return table.without(left_out) if left_out else table

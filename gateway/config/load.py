@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from functools import cache
 from pathlib import Path
@@ -15,7 +15,8 @@ from gateway.config import line_rules
 from gateway.config.devices import SHIPPED, DeviceReader
 from gateway.config.findings import Findings
 from gateway.config.mapping.giving_way import in_order_of_need
-from gateway.config.mapping.table import MappingFile, with_dependents
+from gateway.config.mapping.header import Header
+from gateway.config.mapping.table import with_dependents
 from gateway.config.modbus_rules import modbus_problems
 from gateway.config.sections.history import HistorySection
 from gateway.config.sections.site_file import NAME, OWN_KEYS, VERSION, LineSection, SiteFile
@@ -41,7 +42,8 @@ class Report:
     """None if there is any error."""
     problems: list[Problem]
     """Errors and warnings: the site file's, then each mapping's, in the order of their lines."""
-    mappings: tuple[MappingFile, ...] = ()
+    mappings: Mapping[Path, Header] = field(default_factory=dict)
+    """The header of each that could be read."""
 
     @property
     def errors(self) -> list[Problem]:
@@ -75,21 +77,23 @@ def check_site(
 
 
 def _without_lenient_columns(failed: Report, attempt: Callable[..., Report]) -> Report:
-    """If only they stop the site, as by making two devices overlap, it loads without those."""
-    tables = {Path(each.name): each for each in failed.mappings if each.header.lenient}
-    tables = {file: table for file, table in tables.items() if file.parent != SHIPPED}
-    left_out = {file: table.header.lenient for file, table in tables.items()}
-    if not tables or not attempt(left_out).site:
+    """The site without as few lenient columns as it takes to load; else the `failed` report.
+
+    Such a column can be right in every row and still stop the site, as by making devices overlap.
+    """
+    headers = {f: h for f, h in failed.mappings.items() if h.lenient and f.parent != SHIPPED}
+    left_out = {file: header.lenient for file, header in headers.items()}
+    if not headers or not attempt(left_out).site:
         return failed
     warnings = []
-    for file, table in tables.items():
+    for file, header in headers.items():
         if attempt(left_out | {file: frozenset()}).site:
             left_out[file] = frozenset()
         for group in in_order_of_need(left_out[file]):
             if errors := attempt(left_out | {file: left_out[file] - group}).errors:
-                lost = table.headings(with_dependents(group) & table.header.lenient)
+                lost = header.headings(with_dependents(group) & header.lenient)
                 cause = f"the table is read without {lost}, or else {errors[0].cause}"
-                warnings.append(Problem(file, table.header.row.line, cause, errors[0].fix, True))
+                warnings.append(Problem(file, header.row.line, cause, errors[0].fix, True))
             else:
                 left_out[file] -= group
     return attempt(left_out, warnings)
@@ -144,17 +148,16 @@ class _SiteReader:
                 self._findings.report(("modbus", *path), cause, f"correct or remove `{path[-1]}`")
         zone, history = file.timezone or self._host_zone(), self._history(file)
         report_slips(self._findings)
-        mappings = tuple(filter(None, self._devices.tables.values()))
         problems = sorted(
             dict.fromkeys((*self._findings.problems, *warnings)),
             key=lambda each: (each.file != self._path, str(each.file), each.line or 0),
         )
         if zone is None or not all(problem.warning for problem in problems):
-            return Report(None, problems, mappings)
+            return Report(None, problems, self._devices.headers)
         state = self._path.parent / file.state
         servers = file.modbus, file.opcua, file.web
         site = Site(self._path, state, zone, *servers, plans, tuple(map(str, problems)), history)
-        return Report(site, problems, mappings)
+        return Report(site, problems, self._devices.headers)
 
     def _history(self, file: SiteFile) -> HistorySection | None:
         if not (file.history or file.opcua or file.web):

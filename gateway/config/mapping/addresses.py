@@ -9,6 +9,7 @@ from gateway.formats.letters import as_latin
 from gateway.formats.workbook import Stored
 
 LAST_REGISTER = 0xFFFF
+COIL_REFERENCE = re.compile("0[0-9]{4,5}")
 
 Cells = Mapping[str, str]
 """A row's cells that are not empty, by column."""
@@ -19,6 +20,7 @@ _SUFFIXED = re.compile(
     r"(?:(?P<unit>[0-9]{1,3})!)?(?P<stem>%?[a-z]{0,2}[0-9][0-9a-fx:]{0,8}?)"
     r"(?:(?P<mark>[.,]|[.:]x)(?P<count>[0-9]{1,3})(?P<packing>[hlde])?)?(?:#(?P<order>[bl][bl]?))?"
 )
+_WITH_BIT = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
 # Neuron's #ENDIAN. Some editions of its manual swap the last two; its source agrees with these.
 _ORDERS = {"l": "ABCD", "b": "DCBA", "ll": "ABCD", "lb": "BADC", "bl": "CDAB", "bb": "DCBA"}
 _PACKINGS = {"h": "ABCD", "l": "BADC"}
@@ -52,7 +54,7 @@ def area_first(cell: str, row: Cells) -> Fields:
 
 
 def coil(cell: str) -> int:
-    if re.fullmatch("0[0-9]{4,5}", cell):
+    if COIL_REFERENCE.fullmatch(cell):
         fix = "write it without leading zeros: the reference 00001 is coil 0"
         raise BadCell("looks like a reference, but this column is zero-based", fix)
     return _wire(cell)
@@ -66,7 +68,7 @@ def text_length(row: Cells) -> int:
 
 def restore_bits(rows: Sequence[dict[str, str]], column: str) -> None:
     """A spreadsheet takes 40001.0 and 40001.10 for numbers, and drops their last zero."""
-    places = [re.fullmatch(r"([0-9]+)(?:[.,]([0-9]+))?", row.get(column, "")) for row in rows]
+    places = [_WITH_BIT.fullmatch(row.get(column, "")) for row in rows]
     bits = [(found[1], found[2] or "") if found else ("", "") for found in places]
     shared = {stem for stem, bit in bits if bit.strip("0")}
     for row, (stem, bit), below in zip(rows, bits, [*bits[1:], None], strict=False):

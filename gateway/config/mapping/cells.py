@@ -70,7 +70,8 @@ class BadCell(Exception):
 
 
 def _squeezed(cell: str) -> str:
-    return re.sub(r"[\s_/-]|(?<=[^\W\d])[.,&]", "", as_latin(cell))
+    word = as_latin(cell)
+    return word if word.isalnum() else re.sub(r"[\s_/-]|(?<=[^\W\d])[.,&]", "", word)
 
 
 def _spellings(names: Mapping[str, str]) -> dict[str, str]:
@@ -158,12 +159,13 @@ def whole(cell: str, highest: float = math.inf) -> int:
 
 def _type_word(cell: str) -> str:
     """`Signed 16-bit` and `32-bit float` are signed16 and float32."""
-    return re.sub(r"^(\D*)(16|32|64)bit(\D*)$", r"\1\3\2", _squeezed(cell))
+    word = _squeezed(cell)
+    return re.sub(r"^(\D*)(16|32|64)bit(\D*)$", r"\1\3\2", word) if "bit" in word else word
 
 
 def type_name(cell: str) -> str | None:
     word = _type_word(cell)
-    return "text" if _TEXT_TYPE.fullmatch(word) else _TYPES.get(word)
+    return _TYPES.get(word) or ("text" if _TEXT_TYPE.fullmatch(word) else None)
 
 
 def register_type(cell: str, length: int = 0) -> tuple[str, int]:

@@ -44,16 +44,23 @@ def sets(field: str, read: Callable[[str], Any]) -> Reader:
 
 
 def _column(
-    name: str, read: Reader, write: Callable[[MappingRow], Cell], *texts: str, headings: str
+    name: str,
+    read: Reader,
+    write: Callable[[MappingRow], Cell],
+    default: str,
+    meaning: str,
+    *,
+    headings: str,
 ) -> Column:
-    default, meaning = texts
     return Column(name, read, write, default, meaning, tuple(headings.split(", ")))
 
 
 def _field(
     name: str,
     read: Callable[[str], Any],
-    *texts: str,
+    default: str,
+    meaning: str,
+    *,
     headings: str,
     show: Callable[[Any], Cell] = lambda value: value,
 ) -> Column:
@@ -63,12 +70,13 @@ def _field(
         value = getattr(row, name)
         return None if value == MappingRow.model_fields[name].default else show(value)
 
-    return _column(name, sets(name, read), write, *texts, headings=headings)
+    return _column(name, sets(name, read), write, default, meaning, headings=headings)
 
 
 def read_type(cell: str, row: Cells) -> Fields:
     length = addresses.text_length(row) if cells.type_name(cell) == "text" else 0
-    return dict(zip(("type", "length"), cells.register_type(cell, length), strict=True))
+    kind, length = cells.register_type(cell, length)
+    return {"type": kind, "length": length}
 
 
 def _alarm_text(limits: AlarmLimits) -> str:

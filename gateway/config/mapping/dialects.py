@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from gateway.config.mapping import addresses, cells
-from gateway.config.mapping.addresses import Cells, Fields
+from gateway.config.mapping.addresses import COIL_REFERENCE, Cells, Fields
 from gateway.config.mapping.cells import BadCell
 from gateway.config.mapping.columns import Reader, read_type, sets
 from gateway.formats.letters import skeleton
@@ -43,12 +43,9 @@ def _kepware_name(cell: str, row: Cells) -> Fields:
     return {"point": name, "trigger": "write"} if "button" in marks else {"point": name}
 
 
-_KEPWARE_COIL = re.compile("0[0-9]{4,5}")
-
-
 def _kepware_address(cell: str, row: Cells) -> Fields:
     """A shorter one may be a register that someone has padded."""
-    if _KEPWARE_COIL.fullmatch(cell) and 1 <= int(cell) <= addresses.LAST_REGISTER + 1:
+    if COIL_REFERENCE.fullmatch(cell) and 1 <= int(cell) <= addresses.LAST_REGISTER + 1:
         return {"coil": int(cell) - 1}
     if "coil" in _marks(row["point"]):
         fix = "write it like 000001, in a column formatted as text"
@@ -59,7 +56,7 @@ def _kepware_address(cell: str, row: Cells) -> Fields:
 def _kepware_type(cell: str, row: Cells) -> Fields:
     if skeleton(cell) == "default":
         address = row.get("register", "")
-        return {} if "." in address or _KEPWARE_COIL.fullmatch(address) else {"type": "uint16"}
+        return {} if "." in address or COIL_REFERENCE.fullmatch(address) else {"type": "uint16"}
     if skeleton(cell) == "dword" and "unix" in _marks(row["point"]):
         return {"type": "time"}
     return read_type(cell, row)

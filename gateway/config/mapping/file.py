@@ -134,6 +134,7 @@ class _RowReader:
 
     def _entry(self, line: int, cells: Cells) -> Entry | None:
         parts: dict[str, Fields] = {}
+        given: set[str] = set()
         bad: dict[str, BadCell] = {}
         strict = {column: cell for column, cell in cells.items() if column not in self._lenient}
         # Where two disagree, the lenient one comes later and gives way.
@@ -141,8 +142,10 @@ class _RowReader:
             try:
                 row = strict if column in strict else cells
                 part = self._header.columns[column].read(cells[column], row)
-                self._check_agreement(part, parts, cells)
+                if not given.isdisjoint(part):
+                    self._check_agreement(part, parts, cells)
                 parts[column] = part
+                given.update(part)
             except BadCell as error:
                 bad[column] = error
         entry = Entry(line, cells, parts)
@@ -156,7 +159,7 @@ class _RowReader:
                 self._mapping.report(line, cause, why.fix)
                 continue
             left_out = with_dependents([column]) & self._lenient & cells.keys()
-            cause += f", so the row is read without {self._mapping.headings(left_out)}"
+            cause += f", so the row is read without {self._header.headings(left_out)}"
             problem = Problem(self._mapping.name, line, cause, why.fix, warning=True)
             self.warnings.append(((column, why.cause), problem))
         if bad.keys() - self._lenient:
@@ -165,7 +168,7 @@ class _RowReader:
 
     def _check_agreement(self, part: Fields, parts: dict[str, Fields], cells: Cells) -> None:
         for column, other in parts.items():
-            if any(other.get(name, value) != value for name, value in part.items()):
+            if any(other[name] != part[name] for name in other.keys() & part.keys()):
                 heading = self._header.columns[column].text
                 hint = "; register 0 is reference 40001" if column in PLACING else ""
                 cause = f"and {heading} {quoted(cells[column])} differ"

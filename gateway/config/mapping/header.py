@@ -1,7 +1,7 @@
 """Finding a mapping's header, and which heading is which column."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import partial
@@ -74,6 +74,10 @@ class Header:
             return frozenset({"access"} if self.dialect.columns else ())
         known = COLUMNS.keys() - ADDED | {"device_base"}
         return frozenset({*renamed, *(self.columns.keys() - known)})
+
+    def headings(self, columns: Collection[str]) -> str:
+        """Of these columns, as a list for a message."""
+        return ", ".join(quoted(h.text) for c, h in self.columns.items() if c in columns)
 
     def misspelt(self, place: int) -> str | None:
         """The missing column that an ignored heading is close to."""

@@ -78,7 +78,7 @@ def _fitted(mapping: MappingFile, points: Mapping[str, Point]) -> tuple[list[Ent
     warnings: list[tuple[object, Problem]] = []
 
     def leave_out(line: int, columns: set[str], error: Finding) -> None:
-        if headings := mapping.headings(columns & entries[line].parts.keys()):
+        if headings := mapping.header.headings(columns & entries[line].parts.keys()):
             entries[line] = entries[line].without(columns)
             cause = f"{error.cause}, so the row is read without {headings}"
             problem = Problem(mapping.name, line, cause, error.fix, warning=True)
@@ -86,8 +86,9 @@ def _fitted(mapping: MappingFile, points: Mapping[str, Point]) -> tuple[list[Ent
 
     known = {e.line: points[e.row.point] for e in mapping.entries if e.row.point in points}
     for line, point in known.items():
-        if error := giving_way.first_error(entries[line], point):
-            leave_out(line, giving_way.least_loss(entries[line], point, lenient), error)
+        entry = entries[line]
+        if not lenient.isdisjoint(entry.parts) and (error := giving_way.first_error(entry, point)):
+            leave_out(line, giving_way.least_loss(entry, point, lenient), error)
     if lenient & PLACING:
         rows = [(line, with_default_type(entries[line].row, p)) for line, p in known.items()]
         for line, error in _overlaps(rows):

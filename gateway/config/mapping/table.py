@@ -8,7 +8,7 @@ from pathlib import Path
 from gateway.config.mapping.addresses import Cells, Fields
 from gateway.config.mapping.header import Header
 from gateway.config.mapping.row import MappingRow
-from gateway.formats.problems import Problem, quoted
+from gateway.formats.problems import Problem
 
 PLACING = frozenset({"register", "reference"})
 _ENCODING = frozenset({"type", "scale", "offset", "scaling", "order", "bit"})
@@ -65,9 +65,6 @@ class MappingFile:
         """Only lenient columns can be left out."""
         left_out = with_dependents(columns) & self.header.lenient
         return replace(self, entries=[entry.without(left_out) for entry in self.entries])
-
-    def headings(self, columns: Collection[str]) -> str:
-        return ", ".join(quoted(h.text) for c, h in self.header.columns.items() if c in columns)
 
 
 def summarised(alike: Iterable[tuple[object, Problem]]) -> list[Problem]:

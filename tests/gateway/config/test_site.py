@@ -1,4 +1,5 @@
 import json
+import weakref
 from pathlib import Path
 
 import pytest
@@ -247,3 +248,17 @@ def test_equal_rows_are_one_object_from_one_load_to_the_next(check_mapping):
     after = rows_of(check_mapping("point,register\nstatus.online,0\nstatus.age,2\n"))
     assert after[0] is before[0]
     assert (before[1].address, after[1].address) == (1, 2)
+
+
+def test_a_table_is_let_go_before_the_next_is_read(check, monkeypatch):
+    tables = []
+
+    def read_mapping(*arguments, real=devices.read_mapping):
+        assert [table() for table in tables] == [None] * len(tables)
+        tables.append(weakref.ref(table := real(*arguments)))
+        return table
+
+    monkeypatch.setattr(devices, "read_mapping", read_mapping)
+    text = line(TOY + ", mapping: a.csv", "driver: toy, address: 2, mapping: b.csv")
+    report = check(text, a_csv="point\nfan", b_csv="point\nlamp")
+    assert (report.problems, len(tables)) == ([], 2)
