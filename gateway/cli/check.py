@@ -1,7 +1,10 @@
 """`gateway check` and `gateway schema`."""
 
+import contextlib
+import gc
 import json
 import sys
+from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import starmap
 from pathlib import Path
@@ -23,9 +26,10 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Find every problem in a site file and its mappings, and estimate each line's load."""
-    from gateway.config.load import check_site
+    with _without_collector():
+        from gateway.config.load import check_site
 
-    report = check_site(site)
+        report = check_site(site)
     if as_json:
         typer.echo(json.dumps(_as_json(report), indent=2))
     else:
@@ -48,6 +52,17 @@ def schema() -> None:
         except ValueError as error:
             typer.echo(printable(f"left out: {error}"), err=True)
     typer.echo(json.dumps(site_schema(drivers), indent=2))
+
+
+@contextlib.contextmanager
+def _without_collector() -> Iterator[None]:
+    """A check leaves next to no cycles, and looking for them, also at exit, takes a fifth of it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _as_json(report: "Report") -> dict[str, Any]:
