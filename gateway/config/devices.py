@@ -86,7 +86,8 @@ class DeviceReader:
             self._findings.report((*path, "unit"), cause, "make them agree", warning=True)
         spans = () if bad & {"base", "mapping"} else mapping.spans
         gaps = () if section.mapping or driver.mapping_file else _filled_gaps(driver.name)
-        return Placed(DevicePlan(name, section, mapping.rows, driver), path, spans, gaps)
+        plan = DevicePlan(name, section, mapping.rows, driver)
+        return Placed(plan, path, spans, mapping.coils, gaps)
 
     def _kind(self, name: str, path: KeyPath) -> type[Driver] | None:
         try:

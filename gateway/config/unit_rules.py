@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gateway.config.findings import Findings
 from gateway.config.mapping.addresses import LAST_REGISTER
 from gateway.config.mapping.row import MappingRow, shared
-from gateway.config.mapping.rules import spans_of
+from gateway.config.mapping.rules import coils_of, spans_of
 from gateway.config.sections.modbus import ModbusSection
 from gateway.config.site import DevicePlan
 from gateway.formats.yaml_text import KeyPath
@@ -17,7 +17,8 @@ class Placed(NamedTuple):
     device: DevicePlan
     path: KeyPath
     spans: Sequence[range]
-    """Of its mapping, before `base`."""
+    """The registers of its mapping, before `base`."""
+    coils: Sequence[range]
     filled_gaps: Sequence[range] = ()
     """Where its shipped mapping has grown since a release."""
 
@@ -28,7 +29,7 @@ def fit_units(
     """Returns, by name, the devices that have lost rows to a neighbour."""
     units: dict[int, list[Placed]] = {}
     for placed in devices:
-        device, path, spans, _ = placed
+        device, path, spans, coils, _ = placed
         unit, base = device.section.unit, device.section.base
         if unit is None:
             continue
@@ -36,8 +37,10 @@ def fit_units(
             cause = f"unit {unit} of {device.name} is the gateway's own"
             findings.report((*path, "unit"), cause, "change it, or `modbus.gateway_unit`")
         if base:
-            ends = {"register": spans[-1][-1] if spans else 0}
-            ends["coil"] = max(row.coil or 0 for row in device.rows)
+            ends = {
+                "register": spans[-1][-1] if spans else 0,
+                "coil": coils[-1][-1] if coils else 0,
+            }
             noun = max(ends, key=ends.__getitem__)
             if base + ends[noun] > LAST_REGISTER:
                 cause = f"with base {base}, {device.name} ends beyond {noun} {LAST_REGISTER}"
@@ -51,14 +54,9 @@ def fit_units(
             pairs = zip(fitted, sharing, strict=True)
             narrowed |= {new.device.name: new.device for new, old in pairs if new is not old}
             if _check_overlaps("register", unit, fitted, findings):
-                as_coils = [each._replace(spans=_coils(each.device)) for each in fitted]
+                as_coils = [each._replace(spans=each.coils) for each in fitted]
                 _check_overlaps("coil", unit, as_coils, findings)
     return narrowed
-
-
-def _coils(device: DevicePlan) -> list[range]:
-    coils = sorted(row.coil for row in device.rows if row.coil is not None)
-    return [range(coil, coil + 1) for coil in coils]
 
 
 def _as_bits(spans: Iterable[range], device: DevicePlan) -> int:
@@ -87,7 +85,7 @@ def _without_contested(placed: Placed, contested: int, findings: Findings) -> Pl
             device = replace(device, rows=tuple(_off_modbus(device.rows, lost)))
     if device is placed.device:
         return placed
-    return Placed(device, placed.path, spans_of(device.rows))
+    return Placed(device, placed.path, spans_of(device.rows), coils_of(device.rows))
 
 
 def _off_modbus(rows: Iterable[MappingRow], lost: Sequence[MappingRow]) -> Iterator[MappingRow]:
@@ -103,7 +101,7 @@ def _check_overlaps(noun: str, unit: int, sharing: Sequence[Placed], findings: F
     """Returns whether there is none."""
     held: dict[str, int] = {}
     taken, apart = 0, True
-    for device, path, spans, _ in sharing:
+    for device, path, spans, *_ in sharing:
         own = _as_bits(spans, device)
         if both := taken & own:
             lowest, apart = both & -both, False

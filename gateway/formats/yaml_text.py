@@ -249,6 +249,8 @@ class _Builder:
 
     def _whole_characters(self, text: str, line: int) -> str:
         """Escapes can give surrogates, which no message, path or protocol can carry."""
+        if text.isascii():
+            return text
         try:
             return text.encode("utf-16", "surrogatepass").decode("utf-16")
         except UnicodeError:

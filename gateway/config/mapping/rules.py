@@ -25,6 +25,8 @@ class ResolvedMapping:
     rows: tuple[MappingRow, ...]
     spans: tuple[range, ...] = ()
     """The runs of registers in use, in order."""
+    coils: tuple[range, ...] = ()
+    """A range for each coil, in order."""
     service_points: tuple[str, ...] = ()
     problems: tuple[Problem, ...] = ()
     units: frozenset[int] = frozenset()
@@ -64,6 +66,7 @@ def resolve(mapping: MappingFile, driver: Driver) -> ResolvedMapping:
     return ResolvedMapping(
         tuple(map(shared, (*(row for _, row in rows), *unmapped))),
         spans_of(row for _, row in rows),
+        coils_of(row for _, row in rows),
         tuple(sorted(name for name in first if points[name].service)),
         (*concessions, *(Problem(mapping.name, line, *finding) for line, finding in found)),
         frozenset(entry.fields["unit"] for entry in entries if "unit" in entry.fields),
@@ -111,6 +114,11 @@ def spans_of(rows: Iterable[MappingRow]) -> tuple[range, ...]:
         elif span.stop <= LAST_REGISTER + 1:
             spans.append(span)
     return tuple(spans)
+
+
+def coils_of(rows: Iterable[MappingRow]) -> tuple[range, ...]:
+    coils = sorted(row.coil for row in rows if row.coil is not None)
+    return tuple(range(coil, coil + 1) for coil in coils)
 
 
 def _overlaps(rows: Numbered) -> Iterator[tuple[int, Finding]]:
