@@ -42,7 +42,7 @@ Address = Annotated[int, BeforeValidator(parse_hexadecimal)]
 
 class HostPort(NamedTuple):
     host: str
-    port: int
+    port: Annotated[int, Field(ge=1, le=65535)]
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -61,8 +61,8 @@ Listen = Annotated[HostPort, BeforeValidator(parse_host_port)]
 
 
 class Rate(NamedTuple):
-    times: int
-    seconds: float
+    times: Annotated[int, Field(ge=1)]
+    seconds: Annotated[float, Field(gt=0)]
 
 
 def parse_rate(value: Any) -> Any:
