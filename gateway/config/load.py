@@ -4,16 +4,14 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import tzinfo
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import tzlocal
-
 from gateway.config import line_rules
 from gateway.config.devices import SHIPPED, DeviceReader
 from gateway.config.findings import Findings
+from gateway.config.host_zone import host_zone
 from gateway.config.mapping.giving_way import in_order_of_need
 from gateway.config.mapping.header import Header
 from gateway.config.mapping.table import with_dependents
@@ -146,7 +144,7 @@ class _SiteReader:
             devices = {placed.device.name: placed.device for placed in self._placed}
             for path, cause in modbus_problems(file.modbus, devices):
                 self._findings.report(("modbus", *path), cause, f"correct or remove `{path[-1]}`")
-        zone, history = file.timezone or self._host_zone(), self._history(file)
+        zone, history = file.timezone or host_zone(self._findings), self._history(file)
         report_slips(self._findings)
         problems = sorted(
             dict.fromkeys((*self._findings.problems, *warnings)),
@@ -170,14 +168,6 @@ class _SiteReader:
                     self._findings.report(("opcua", alias), cause, f"remove `{alias}`")
                 keys[key] = getattr(file.opcua, alias)
         return HistorySection(**keys)
-
-    def _host_zone(self) -> tzinfo | None:
-        try:
-            return tzlocal.get_localzone()
-        except (LookupError, ValueError, OSError):
-            fix = "set `timezone`, such as Europe/Minsk"
-            self._findings.report((), "the host's time zone is not known", fix)
-            return None
 
     def _claim_server_ports(self, file: SiteFile) -> None:
         for name in ("modbus", "opcua", "web"):
