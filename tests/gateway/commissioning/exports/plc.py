@@ -8,8 +8,9 @@ import operator
 import re
 from functools import cache
 
-import blark
 from lark import Token, Tree
+
+from tests.gateway.commissioning.exports.parser import parse
 
 
 class Word(int):
@@ -51,7 +52,7 @@ def parsed(declaration):
     """Piece by piece, since the parser is slow and exports have most pieces in common."""
     statements = re.findall(DECODING, declaration)
     frame = re.sub(DECODING, " EXIT;", declaration)
-    tree = blark.get_parser().parse(frame, start="iec_source").children[0]
+    tree = parse(frame).children[0]
     holes = [each for each in tree.iter_subtrees_topdown() if each.data == "exit_statement"]
     for hole, run in zip(holes, statements, strict=bool(statements)):
         hole.set("statement_list", [statement(each) for each in re.findall("[^;]+;", run)])
@@ -60,7 +61,7 @@ def parsed(declaration):
 
 @cache
 def statement(source):
-    return blark.get_parser().parse(source, start="statement_list")
+    return parse(source, "statement_list")
 
 
 def parts(tree):

@@ -5,7 +5,6 @@ import struct
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
-import blark
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -16,6 +15,7 @@ from gateway.commissioning.exports import structured_text
 from gateway.commissioning.exports.reads import reads_for
 from gateway.commissioning.exports.tags import on_modbus
 from gateway.config.load import load_site
+from tests.gateway.commissioning.exports.parser import parse
 from tests.gateway.commissioning.exports.plc import Plc, Word
 from tests.gateway.commissioning.exports.sites import site_of
 from tests.support.command import gateway, one_device
@@ -196,7 +196,7 @@ def test_names_are_legal_and_different_and_text_stays_in_its_comment():
         assert list(plc.new(f"DEV_{name}_DATA")) == ["n_fan"]
     alone = structured_text.export(site, ["a_b"]).text
     assert "DEV_a_b_2_UNIT : USINT := 2;" in alone
-    with_comments = blark.get_parser().parse(alone[alone.index("(* a_b:") :], start="iec_source")
+    with_comments = parse(alone[alone.index("(* a_b:") :])
     assert len(with_comments.children) == 3
 
 
