@@ -1,10 +1,9 @@
 """`gateway add`."""
 
 import asyncio
-import contextlib
 import shlex
 import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -76,16 +75,15 @@ def add(
 
 async def _scan(growth: "Growth", reporter: Terminal) -> list["Found"]:
     from gateway.cli import client
-    from gateway.cli.held_port import HeldPort, is_held
+    from gateway.cli.remote_port import RemotePort, holds_port
     from gateway.commissioning.scan.scanner import Scan
 
-    with _explained():
-        async with client.connect(growth.site.state) as remote:
-            scan = Scan(growth.search)
-            if remote and await is_held(remote, growth.search):
-                reporter.note("The running gateway holds this port, and asks between its polls")
-                scan = Scan(growth.search, partial(HeldPort, remote))
-            await scan.run(reporter)
+    async with client.connect(growth.site.state) as remote:
+        scan = Scan(growth.search)
+        if remote and await holds_port(remote, growth.search):
+            reporter.note("The running gateway holds this port, and asks between its polls")
+            scan = Scan(growth.search, partial(RemotePort, remote))
+        await scan.run(reporter)
     return scan.found
 
 
@@ -113,8 +111,7 @@ def _warn_of_secret(key: str, site: Path) -> None:
 def _reload(site: Path) -> None:
     from gateway.cli import client
 
-    with _explained():
-        answer = asyncio.run(client.reload(site))
+    answer = asyncio.run(client.reload(site))
     if answer is None:
         terminal.note(f"Start it with: gateway run {shlex.quote(str(site))}")
         return
@@ -124,13 +121,3 @@ def _reload(site: Path) -> None:
             terminal.note(problem)
         raise ToolError(f"the file is written, but the gateway has not taken it: {result.message}")
     terminal.note("The running gateway has reloaded it")
-
-
-@contextlib.contextmanager
-def _explained() -> Iterator[None]:
-    from gateway.commissioning.device.session import SessionError
-
-    try:
-        yield
-    except SessionError as error:
-        raise ToolError(str(error)) from None

@@ -28,16 +28,20 @@ GREETING_TIMEOUT = 30.0
 NO_TIMEOUT = aiohttp.ClientTimeout(total=None)
 
 
+class NotListening(SessionError):
+    """A gateway holds the state folder, but takes no requests."""
+
+
 class Remote:
     """`write` and `call` do not raise: a gateway lost on the way is the outcome "unknown"."""
 
     def __init__(self, http: aiohttp.ClientSession, site_file: str | None = None) -> None:
         self._http = http
-        self._site_file = site_file
+        self.site_file = site_file
 
     def runs(self, path: Path) -> bool:
         """Two site files in one folder have the same state folder, unless they say otherwise."""
-        own = self._site_file  # the first release does not tell
+        own = self.site_file  # the first release does not tell
         return own is None or os.path.realpath(own) == os.path.realpath(path)
 
     async def reload(self) -> tuple[Result, list[str]]:
@@ -154,22 +158,30 @@ async def connect(state: Path) -> AsyncIterator[Remote | None]:
         yield Remote(http, status.get("site_path")) if status else None
 
 
-async def reload(site: Path) -> tuple[Result, list[str]] | None:
-    """As `Remote.reload`; None if no gateway runs on this file. Raises SessionError."""
+@contextlib.asynccontextmanager
+async def gateway_on(site: Path) -> AsyncIterator[Remote | None]:
+    """The gateway that runs on this file, even if the file is broken now. Raises SessionError."""
     silent = None
     for state in state_folders(site):
         async with connect(state) as remote:
             if remote and remote.runs(site):
-                return await remote.reload()
+                yield remote
+                return
         if not remote and is_held(state):
             silent = state
     if silent:
-        cause = (
-            f"not reloaded: the gateway on {silent} is starting or stopping, "
-            "or has no control socket; SIGHUP reloads it without one"
-        )
-        return Result(Outcome.BUSY, cause), []
-    return None
+        cause = f"the gateway on {silent} is starting or stopping, or has no control socket"
+        raise NotListening(Result(Outcome.BUSY, cause))
+    yield None
+
+
+async def reload(site: Path) -> tuple[Result, list[str]] | None:
+    """As `Remote.reload`; None if no gateway runs on this file. Raises SessionError."""
+    try:
+        async with gateway_on(site) as remote:
+            return await remote.reload() if remote else None
+    except NotListening as error:
+        return Result(Outcome.BUSY, f"not reloaded: {error}; SIGHUP reloads it without one"), []
 
 
 def _session(state: Path, stack: contextlib.AsyncExitStack) -> aiohttp.ClientSession:

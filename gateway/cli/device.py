@@ -8,21 +8,17 @@ from typing import Annotated
 import typer
 
 from gateway.cli import terminal
-from gateway.cli.terminal import Json, Output, SiteFile, Terminal
+from gateway.cli.terminal import Device, Force, Json, Output, Points, SiteFile, Terminal
 from gateway.commissioning import ToolError
 from gateway.formats.sheets import Format, as_json
 
-Device = Annotated[str, typer.Argument(metavar="DEVICE", help="Its name in the site file.")]
 Service = Annotated[bool, typer.Option("--yes", help="Allow service points and actions.")]
 
 
 def read(
     site: SiteFile,
     device: Device,
-    patterns: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[POINT]...", help="Names, folders or wildcards. Default: all."),
-    ] = None,
+    patterns: Points = None,
     json: Json = False,
 ) -> None:
     """Read points of a device afresh, mapped or not."""
@@ -110,16 +106,14 @@ def backup(
         list[str] | None,
         typer.Option(metavar="POINT", help="Leave out this name, folder or wildcard."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
+    force: Force = False,
 ) -> None:
     """Save the settings of a device to a readable file."""
     from gateway.cli.session import find_target
     from gateway.commissioning.backup.save import back_up
     from gateway.core.state import write_atomically
 
-    terminal.check_output(file, site)
-    if file and file.exists() and not (force and file.is_file()):
-        raise ToolError(f"{file} exists; name another file, or add --force")
+    terminal.check_new_output(file, site, force)
     target = find_target(site, device)
     text, failure = terminal.work(lambda reporter: back_up(target, skip or (), reporter))
     if failure and file and file.exists():

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gateway.cli import terminal
-from gateway.cli.device import Device
-from gateway.cli.terminal import Json, SiteFile, Terminal
+from gateway.cli.terminal import Device, Force, Json, SiteFile, Terminal
 from gateway.commissioning import ToolError
 from gateway.formats.sheets import as_json
 
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     from gateway.commissioning.capture.record import Wish
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace the file.")]
 
 
 def verify(site: SiteFile, device: Device, json: Json = False) -> None:
@@ -55,7 +53,7 @@ def capture(
     from gateway.config.load import load_site
 
     wish = _wish(duration, max_size, verify, passive)
-    _check_output(output, site, force)
+    terminal.check_new_output(output, site, force)
     loaded = load_site(site)
     lines = {plan.name: plan for plan in loaded.lines}
     plan = lines[names.find("line", line, lines)]
@@ -78,7 +76,7 @@ def support(site: SiteFile, output: Output, force: Force = False) -> None:
 
     if not site.is_file():
         raise ToolError(f"{site} is not a file")
-    _check_output(output, site, force)
+    terminal.check_new_output(output, site, force)
     write_atomically(output, terminal.work(lambda reporter: field_session.support(site, reporter)))
     terminal.note(f"Wrote {output}, a ZIP file of texts")
 
@@ -97,9 +95,3 @@ def _wish(duration: str, max_size: str, verify: bool, passive: bool) -> "Wish":
             max_size=parse_size(max_size),
             reads="verify" if verify else "none" if passive else "once",
         )
-
-
-def _check_output(output: Path, site: Path, force: bool) -> None:
-    terminal.check_output(output, site)
-    if output.exists() and not (force and output.is_file()):
-        raise ToolError(f"{output} exists; name another file, or add --force")

@@ -1,30 +1,26 @@
 """Runs `verify`, `capture` and `support` in the running gateway, or else here."""
 
 import contextlib
-import os
 from collections.abc import AsyncGenerator
 from dataclasses import replace
 from pathlib import Path
 
 import aiohttp
 
-from gateway.cli.session import own_core, prepare_state_folder, running_gateway
+from gateway.cli.client import connect, gateway_on
+from gateway.cli.session import own_core, prepare_state_folder
 from gateway.commissioning import Reporter, ToolError
 from gateway.commissioning.capture.record import Wish, record
 from gateway.commissioning.device.session import Target
 from gateway.commissioning.support.pack import pack
 from gateway.commissioning.verify import checks
 from gateway.commissioning.verify.report import Verification
-from gateway.config.sections.site_file import SiteFile
 from gateway.config.site import LinePlan, Site
 from gateway.core.runtime import Runtime
-from gateway.formats.problems import ConfigError
-from gateway.formats.text import read_file
-from gateway.formats.yaml_text import parse_yaml
 
 
 async def verify(target: Target, reporter: Reporter) -> Verification:
-    async with running_gateway(target.site.state) as remote:
+    async with connect(target.site.state) as remote:
         if remote:
             async with remote.asking("devices", target.name, "verify", body={}) as response:
                 return Verification.model_validate((await response.json())["report"])
@@ -34,7 +30,7 @@ async def verify(target: Target, reporter: Reporter) -> Verification:
 
 async def capture(site: Site, line: LinePlan, wish: Wish) -> AsyncGenerator[str, None]:
     """In whole lines. If the gateway is lost on the way, they end before the capture's `end`."""
-    async with running_gateway(site.state) as remote:
+    async with connect(site.state) as remote:
         if remote:
             async with remote.asking("lines", line.name, "capture", body=wish.model_dump()) as got:
                 rest = b""
@@ -61,7 +57,7 @@ async def support(path: Path, reporter: Reporter) -> bytes:
     """Whatever is wrong with the site or its gateway, since that is when it is needed."""
     cause = "no gateway was found running"
     try:
-        async with running_gateway(_state_folder(path)) as remote:
+        async with gateway_on(path) as remote:
             if remote:
                 async with remote.asking("support", body={}) as response:
                     return await response.read()
@@ -69,11 +65,3 @@ async def support(path: Path, reporter: Reporter) -> bytes:
         cause = str(error)
     reporter.note(f"The file has no health and no frames: {cause}")
     return await pack(path, None)
-
-
-def _state_folder(site: Path) -> Path:
-    keys = None
-    with contextlib.suppress(ConfigError):
-        keys = parse_yaml(read_file(site), site, os.environ).value
-    state = keys.get("state") if isinstance(keys, dict) else None
-    return site.parent / str(state or SiteFile.model_fields["state"].default)

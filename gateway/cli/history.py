@@ -11,8 +11,7 @@ from typing import Annotated, BinaryIO
 import typer
 
 from gateway.cli import terminal
-from gateway.cli.device import Device
-from gateway.cli.terminal import Json, Output, SiteFile
+from gateway.cli.terminal import Device, Json, Output, Points, SiteFile
 from gateway.commissioning import ToolError
 from gateway.formats.sheets import Format
 
@@ -20,10 +19,7 @@ from gateway.formats.sheets import Format
 def history(
     site: SiteFile,
     device: Device,
-    patterns: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[POINT]...", help="Names, folders or wildcards. Default: all."),
-    ] = None,
+    patterns: Points = None,
     since: Annotated[
         str | None,
         typer.Option("--from", metavar="TIME", help="2026-12-31T23:30, or ago: 7d. Default: 1d."),
@@ -38,7 +34,6 @@ def history(
     """Print the recorded values of a device's points, as CSV."""
     from gateway.cli.client import connect
     from gateway.cli.session import find_target
-    from gateway.commissioning.device.session import SessionError
     from gateway.core.history.recording import HistoryUnavailable, Recording
     from gateway.web.history_export import Export
 
@@ -75,8 +70,6 @@ def history(
 
     try:
         terminal.work(copy)
-    except SessionError as error:
-        raise ToolError(str(error)) from None
     except HistoryUnavailable as error:
         raise ToolError(f"{recording.path} cannot be read: {error}") from None
 

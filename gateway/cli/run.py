@@ -33,13 +33,9 @@ def run(
 def reload(site: SiteFile) -> None:
     """Have the running gateway apply the site's files, and wait. Exits 1 if it does not."""
     from gateway.cli import client
-    from gateway.commissioning.device.session import SessionError
     from gateway.config.load import check_site
 
-    try:
-        answer = asyncio.run(client.reload(site))
-    except SessionError as error:
-        raise ToolError(str(error)) from None
+    answer = asyncio.run(client.reload(site))
     if answer is None:
         for problem in check_site(site).problems:
             terminal.note(str(problem))

@@ -9,10 +9,11 @@ from pathlib import Path
 from time import monotonic
 from typing import Self
 
-from gateway.cli.client import Remote, connect
+from gateway.cli.client import connect
 from gateway.commissioning import Reporter, ToolError, names
 from gateway.commissioning.device.live_session import PROGRESS_PERIOD, LiveSession
-from gateway.commissioning.device.session import Session, SessionError, Target
+from gateway.commissioning.device.session import Session, Target
+from gateway.config.line_rules import dial_in_apart
 from gateway.config.load import load_site
 from gateway.core.callers import Caller, Role
 from gateway.core.live_device import LiveDevice
@@ -30,8 +31,13 @@ def find_target(path: Path, device: str) -> Target:
 
 @contextlib.asynccontextmanager
 async def session(target: Target, reporter: Reporter) -> AsyncIterator[Session]:
-    async with running_gateway(target.site.state) as remote:
+    async with connect(target.site.state) as remote:
         if remote:
+            if not remote.runs(target.site.path):
+                reporter.note(
+                    f"Warning: this goes to the {target.name} of {remote.site_file}, "
+                    "which runs on the same state folder"
+                )
             yield remote
             return
     async with own_core(target, reporter) as runtime:
@@ -39,23 +45,15 @@ async def session(target: Target, reporter: Reporter) -> AsyncIterator[Session]:
 
 
 @contextlib.asynccontextmanager
-async def running_gateway(state: Path) -> AsyncIterator[Remote | None]:
-    try:
-        async with connect(state) as remote:
-            yield remote
-    except SessionError as error:
-        raise ToolError(str(error)) from None
-
-
-@contextlib.asynccontextmanager
 async def own_core(target: Target, reporter: Reporter) -> AsyncIterator[Runtime]:
+    """The device's line, opened by this process and not polled."""
     prepare_state_folder(target.site.state)
-    dials_in = target.line.port.startswith("listen://")
+    line = target.line
     # A station that dials in has a connection of its own. Any other shares its wire, and must know.
-    line = replace(target.line, devices=(target.plan,)) if dials_in else target.line
-    alone = replace(target.site, lines=(line,))
-    async with _Unpolled(alone) as runtime:
-        if dials_in:
+    if dial_in_apart(line.port, line.devices, line.settings.hello):
+        line = replace(line, devices=(target.plan,))
+    async with _Unpolled(replace(target.site, lines=(line,))) as runtime:
+        if line.port.startswith("listen://"):
             await _await_dial_in(runtime, target, reporter)
         yield runtime
 
@@ -75,10 +73,10 @@ def _direct(runtime: Runtime) -> Session:
         device.health.offline_because = None  # no poll would ever find it online again
         return device
 
-    return LiveSession(find, Caller(f"cli {user_name()}", Role.SERVICE, local=True))
+    return LiveSession(find, Caller(f"cli {_user_name()}", Role.SERVICE, local=True))
 
 
-def user_name() -> str:
+def _user_name() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
@@ -94,7 +92,7 @@ def prepare_state_folder(state: Path) -> None:
 
 
 async def _await_dial_in(runtime: Runtime, target: Target, reporter: Reporter) -> None:
-    [device] = runtime.lines[target.line.name].line.devices
+    device = runtime.lines[target.line.name].line.devices[0]  # all are on one connection
     give_up = monotonic() + DIAL_IN_PATIENCE
     reporter.note(f"Waiting up to {DIAL_IN_PATIENCE:g} s for {target.name} to dial in")
     while True:

@@ -21,6 +21,12 @@ from gateway.formats.text import printable
 T = TypeVar("T")
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+Device = Annotated[str, typer.Argument(metavar="DEVICE", help="Its name in the site file.")]
+Points = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[POINT]...", help="Names, folders or wildcards. Default: all."),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Output = Annotated[
     Path | None,
@@ -144,6 +150,13 @@ def check_output(output: Path | None, site: Path | None) -> None:
         raise ToolError(f"{output} is not a file in a folder that exists")
     if use := use_of(output, site):
         raise ToolError(f"{output} is {use}, and is never overwritten; name another file")
+
+
+def check_new_output(output: Path | None, site: Path, force: bool) -> None:
+    """For a result that cannot be made again, so that an earlier one is worth keeping."""
+    check_output(output, site)
+    if output and output.exists() and not (force and output.is_file()):
+        raise ToolError(f"{output} exists; name another file, or add --force")
 
 
 def emit(content: Sequence[Sheet] | str, form: Format, output: Path | None) -> None:

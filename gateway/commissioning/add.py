@@ -6,9 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import SecretStr
-
-from gateway.commissioning import ToolError, drivers, new_site
+from gateway.commissioning import ToolError, drivers, new_site, secrets
 from gateway.commissioning.editing import EditedMeanwhile, SiteDraft
 from gateway.commissioning.editing.saving import check_writable
 from gateway.commissioning.scan.planning import Search, addresses_of
@@ -33,10 +31,10 @@ class Added(NamedTuple):
 
 
 class Growth:
-    """Raises ConfigError for a site that has errors already, before anything is sent."""
+    """What to scan a port for, given the site, and how to write what is found into its file."""
 
     def __init__(self, path: Path, wish: Search, listen: float | None = None) -> None:
-        """The options of `wish` are as they would be typed in the file."""
+        """The options of `wish` are as typed in a file. Raises ConfigError for a faulty site."""
         check_writable(path)
         self.path = path
         self._wish = wish
@@ -92,7 +90,7 @@ class Growth:
                 key
                 for each in found
                 for key, value in self._wish.options_of(type(each.driver)).items()
-                if isinstance(getattr(each.driver.options, key), SecretStr) and "${" not in value
+                if secrets.is_secret(type(each.driver), key) and "${" not in value
             }
         )
 

@@ -27,7 +27,7 @@ def installed() -> Sheet:
 
 def sheets(driver: Driver, patterns: Sequence[str] = ()) -> list[Sheet]:
     points, actions = _selected(driver, patterns)
-    both = (
+    tables = (
         Sheet(
             "Points",
             ("point", "kind", "type", "unit", "range", "description"),
@@ -51,7 +51,7 @@ def sheets(driver: Driver, patterns: Sequence[str] = ()) -> list[Sheet]:
             ],
         ),
     )
-    return [sheet for sheet in both if sheet.rows]
+    return [sheet for sheet in tables if sheet.rows]
 
 
 def document(driver: Driver, patterns: Sequence[str] = ()) -> dict[str, Any]:

@@ -12,13 +12,16 @@ from southbound import LineSettings
 KEYS = ("hello", "heartbeat", "allow", "tcp_timeout", "dtr", "rts")
 
 
+def section_of(port: str, keys: Mapping[str, object]) -> LineSection:
+    """A line that has no devices yet. Raises ValidationError."""
+    return LineSection.model_validate({"port": port, "devices": {"any": {"driver": ""}}, **keys})
+
+
 def wiring(port: str, typed: Mapping[str, str]) -> LineSettings:
     """Default settings, but for these keys. Raises ToolError."""
     keys = {names.find("line key", key, KEYS): value for key, value in typed.items()}
     try:
-        section = LineSection.model_validate(
-            {"port": port, "devices": {"any": {"driver": ""}}, **keys}
-        )
+        section = section_of(port, keys)
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ")

@@ -1,10 +1,10 @@
 """Lines of a site file, written as a person would."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from gateway.commissioning.values import quoted
 from gateway.formats.text import printable
 
 PLAIN = re.compile(r"[A-Za-z/][\w/.-]*|(tcp|telnet|rfc2217|listen)://[\w.-]+:[0-9]+", re.ASCII)
@@ -45,10 +45,17 @@ def flow(value: object) -> str:
         case bool():
             return str(value).lower()
         case str():
-            return value if PLAIN.fullmatch(value) and value.lower() != "null" else quoted(value)
+            return (
+                value if PLAIN.fullmatch(value) and value.lower() != "null" else yaml_string(value)
+            )
         case Mapping():
             pairs = (f"{flow(key)}: {flow(item)}" for key, item in value.items())
             return f"{{{', '.join(pairs)}}}"
         case list() | tuple():
             return f"[{', '.join(map(flow, value))}]"
     return str(value)
+
+
+def yaml_string(text: str) -> str:
+    """In quotes, and of printable characters only."""
+    return json.dumps(text, ensure_ascii=not text.isprintable())

@@ -1,6 +1,5 @@
 """Values as people type and read them."""
 
-import json
 from datetime import datetime, tzinfo
 
 from gateway.commissioning import ToolError
@@ -24,8 +23,3 @@ def readable(point: Point, value: Value | None, zone: tzinfo) -> Value | None:
     if point.labels and isinstance(value, int):
         return point.labels.get(value, value)
     return localised(value, zone)
-
-
-def quoted(text: str) -> str:
-    """As a YAML string of printable characters."""
-    return json.dumps(text, ensure_ascii=not text.isprintable())

@@ -3,7 +3,8 @@
 import asyncio
 from unittest.mock import patch
 
-from gateway.commissioning.scan.scanner import Scan, Search
+from gateway.commissioning.scan.planning import Search
+from gateway.commissioning.scan.scanner import Scan
 from southbound import load_driver
 from southbound.transport.serial_port import SerialPort
 from tests.fuzz import virtual

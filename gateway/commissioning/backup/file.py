@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from gateway.commissioning import ToolError, names, values
 from gateway.commissioning.device.session import Target
+from gateway.commissioning.site_text import yaml_string
 from gateway.formats.problems import ConfigError, Problem, quoted
 from gateway.formats.sheets import text_of
 from gateway.formats.text import printable, read_file
@@ -56,8 +57,8 @@ def setting_names(driver: Driver) -> list[str]:
 
 def dump(target: Target, contents: Contents) -> str:
     sections = {
-        "cannot_hold": [f"- {values.quoted(what)}" for what in contents.cannot_hold],
-        "not_saved": [f"{name}: {values.quoted(why)}" for name, why in contents.not_saved.items()],
+        "cannot_hold": [f"- {yaml_string(what)}" for what in contents.cannot_hold],
+        "not_saved": [f"{name}: {yaml_string(why)}" for name, why in contents.not_saved.items()],
         "reference": [_line(target, *each) for each in contents.reference.items()],
     }
     lines = [
@@ -65,8 +66,8 @@ def dump(target: Target, contents: Contents) -> str:
         "# A device's settings, for `gateway restore`. Delete a line to leave a setting alone.",
         "# Keep the last line: it shows that the file is whole.",
         f"driver: {target.driver.name}",
-        f"device: {values.quoted(target.name)}",
-        *(f"{key}: {values.quoted(str(fact))}" for key, fact in contents.identity.items()),
+        f"device: {yaml_string(target.name)}",
+        *(f"{key}: {yaml_string(str(fact))}" for key, fact in contents.identity.items()),
         f"saved: {datetime.now(target.zone).isoformat(timespec='seconds')}",
     ]
     for key, entries in sections.items():
@@ -180,7 +181,7 @@ def _scalar(point: Point, value: Value, target: Target) -> str:
     shown = values.readable(point, value, target.zone)
     match shown:
         case str():
-            return values.quoted(shown)
+            return yaml_string(shown)
         case datetime():
             return shown.isoformat()
         case float():

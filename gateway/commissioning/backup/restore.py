@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from gateway.commissioning import Reporter, ToolError, values
 from gateway.commissioning.backup.file import Backup
-from gateway.commissioning.backup.save import read_past_failures
-from gateway.commissioning.device.reading import UNREACHABLE, Readings, by_block
+from gateway.commissioning.device.reading import UNREACHABLE, Readings, by_block, read_or_give_up
 from gateway.commissioning.device.session import Session, Target
 from gateway.core.callers import Result, overall
 from gateway.formats.problems import ConfigError
@@ -63,7 +62,7 @@ async def compare(target: Target, backup: Backup, reporter: Reporter) -> list[Di
     ]
     for warning in backup.warnings:
         reporter.note(warning)
-    readings = await read_past_failures(target, [*along, *deciding, *serial], reporter)
+    readings = await read_or_give_up(target, [*along, *deciding, *serial], reporter)
     unit = readings.values.get("serial_number")
     if backup.serial_number and unit is not None and str(unit) != backup.serial_number:
         reporter.note(f"The backup is of serial number {backup.serial_number}; this unit is {unit}")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from gateway.commissioning import Reporter, ToolError, names
 from gateway.commissioning.backup import file as backup_file
 from gateway.commissioning.backup.file import IDENTITY, Contents
-from gateway.commissioning.device.reading import Readings, by_block, is_lost
-from gateway.commissioning.device.session import SessionError, Target
+from gateway.commissioning.device.reading import Readings, by_block, read_or_give_up
+from gateway.commissioning.device.session import Target
 from southbound import Driver, InvalidValue, Pace, Point, Setpoint, Value
 
 ABSENT = "absent on this unit, or without a valid value"
@@ -33,7 +33,7 @@ async def back_up(target: Target, skip: Sequence[str], reporter: Reporter) -> Sa
     needed = {rules.depends_on.get(name) for name in wanted}
     reference = [name for name in reference if name in needed or name not in skipped]
     try:
-        readings = await read_past_failures(target, [*wanted, *reference, *identity], reporter)
+        readings = await read_or_give_up(target, [*wanted, *reference, *identity], reporter)
     except ToolError as error:
         raise ToolError(f"{error}. Nothing is saved") from None
     held = {name: value for name, value in readings.values.items() if value is not None}
@@ -66,22 +66,6 @@ async def back_up(target: Target, skip: Sequence[str], reporter: Reporter) -> Sa
     _tell(target, contents, reporter)
     failure = Readings({}, failures).failure(target)
     return Saved(backup_file.dump(target, contents), failure)
-
-
-async def read_past_failures(target: Target, points: Sequence[str], reporter: Reporter) -> Readings:
-    """Goes on after a silent block too. Raises ToolError once the device itself is silent."""
-    readings, groups = Readings({}, {}), by_block(target.driver, dict.fromkeys(points))
-    async with target.session(reporter) as device:
-        for done, group in enumerate(groups, 1):
-            try:
-                readings.values.update(await device.read(target.name, group))
-            except SessionError as error:
-                failures = dict.fromkeys(group, error.result)
-                if await is_lost(device, target, group, error):
-                    Readings({}, failures).raise_failure(target)
-                readings.failures.update(failures)
-            reporter.progress("reading", done, len(groups))
-    return readings
 
 
 def _objection(point: Point, value: Value) -> str:

@@ -25,7 +25,9 @@ PAUSE = 0.1
 LONGEST_FRAME = 1024
 # A frame is held back this long, in case its rest is still to come.
 HOLD = 1.0
+# Kept free for the last line.
 END_SIZE = 200
+TOO_BIG = "cut short by its size limit, {} bytes"
 
 
 class Wish(BaseModel):
@@ -38,6 +40,8 @@ class Wish(BaseModel):
 
 
 class _Tap:
+    """Collects what passes over the line, and joins the bytes of one frame."""
+
     def __init__(self, limit: int) -> None:
         self.pieces: list[Piece] = []
         self.overflowed = False
@@ -97,7 +101,7 @@ async def record(runtime: Runtime, line: LiveLine, wish: Wish) -> AsyncGenerator
                 room -= sum(len(each.encode()) for each in fitting)
                 yield "".join(fitting)
                 if len(fitting) < len(lines):
-                    end = f"cut short by its size limit, {wish.max_size} bytes"
+                    end = TOO_BIG.format(wish.max_size)
                 if end:
                     break
                 await asyncio.sleep(PERIOD)
@@ -121,19 +125,17 @@ def _end(
 ) -> str:
     """Why the capture ends now, if it does."""
     if tap.overflowed:
-        return f"cut short by its size limit, {wish.max_size} bytes"
+        return TOO_BIG.format(wish.max_size)
     if _replaced(runtime, line):
         return "cut short by a reload that changed the line"
     if tap.seconds < wish.seconds:
         return ""
-    if not reading.done():
-        return (
-            ""
-            if wish.reads == "verify"
-            else f"{file.COMPLETE}, but over before every block was read"
-        )
-    reading.result()
-    return file.COMPLETE
+    if reading.done():
+        reading.result()
+        return file.COMPLETE
+    if wish.reads == "verify":  # it is awaited, however long it takes
+        return ""
+    return f"{file.COMPLETE}, but over before every block was read"
 
 
 def _replaced(runtime: Runtime, line: LiveLine) -> bool:
@@ -141,7 +143,10 @@ def _replaced(runtime: Runtime, line: LiveLine) -> bool:
 
 
 async def _read(runtime: Runtime, line: LiveLine, wish: Wish, told: list[str]) -> None:
-    for name in [device.name for device in line.devices if wish.reads != "none"]:
+    """The capture's own reads. The entries that they yield for the file go into `told`."""
+    if wish.reads == "none":
+        return
+    for name in [device.name for device in line.devices]:
         if _replaced(runtime, line):
             return
         if wish.reads == "verify":

@@ -22,7 +22,7 @@ WINDOW = 4096
 
 @dataclass(eq=False)
 class Piece:
-    """With its secrets."""
+    """A frame, or a part of one, with its secrets still in it."""
 
     seconds: float
     wire: Hashable

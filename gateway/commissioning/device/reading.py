@@ -15,7 +15,7 @@ UNREACHABLE = (Outcome.NO_REPLY, Outcome.LINE_DOWN)
 
 class Readings(NamedTuple):
     values: dict[str, Value | None]
-    """None is absent."""
+    """None if the unit has no such point, or no valid value for it now."""
     failures: dict[str, Result]
 
     def failure(self, target: Target) -> str:
@@ -46,7 +46,7 @@ def by_block(driver: Driver, points: Iterable[str]) -> list[list[str]]:
     return list(groups.values())
 
 
-async def is_lost(
+async def _is_lost(
     session: Session, target: Target, points: Sequence[str], error: SessionError
 ) -> bool:
     """Whether a failed read of these points means the device, and not only their block."""
@@ -65,12 +65,13 @@ async def is_lost(
 async def read_points(
     session: Session, target: Target, points: Sequence[str], reporter: Reporter
 ) -> Readings:
+    """Goes on past a block that fails. Once the device is lost, the rest fail without a request."""
     readings, groups = Readings({}, {}), by_block(target.driver, points)
     for done, group in enumerate(groups, 1):
         try:
             readings.values.update(await session.read(target.name, group))
         except SessionError as error:
-            gone = done < len(groups) and await is_lost(session, target, group, error)
+            gone = done < len(groups) and await _is_lost(session, target, group, error)
             lost = [name for rest in groups[done - 1 :] for name in rest] if gone else group
             readings.failures.update(dict.fromkeys(lost, error.result))
             if gone:
@@ -80,12 +81,28 @@ async def read_points(
     return readings._replace(values=ordered)
 
 
+async def read_or_give_up(target: Target, points: Sequence[str], reporter: Reporter) -> Readings:
+    """As `read_points`, but a device that is lost raises ToolError, and leaves no readings."""
+    readings, groups = Readings({}, {}), by_block(target.driver, dict.fromkeys(points))
+    async with target.session(reporter) as device:
+        for done, group in enumerate(groups, 1):
+            try:
+                readings.values.update(await device.read(target.name, group))
+            except SessionError as error:
+                failures = dict.fromkeys(group, error.result)
+                if await _is_lost(device, target, group, error):
+                    Readings({}, failures).raise_failure(target)
+                readings.failures.update(failures)
+            reporter.progress("reading", done, len(groups))
+    return readings
+
+
 def as_sheet(target: Target, readings: Readings) -> Sheet:
     rows: list[Sequence[Cell]] = []
     for name, value in readings.values.items():
         point = target.driver.points[name]
         shown = values.readable(point, value, target.zone)
-        rows.append((name, "(absent)", "") if value is None else (name, shown, point.unit))
+        rows.append((name, "(no value)", "") if value is None else (name, shown, point.unit))
     return Sheet("Values", ("point", "value", "unit"), rows)
 
 

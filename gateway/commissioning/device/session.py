@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Protocol
 
-from gateway.commissioning import Reporter
+from gateway.commissioning import Reporter, ToolError
 from gateway.config.site import DevicePlan, LinePlan, Site
 from gateway.core.callers import Result
 from southbound import Driver, Record, Value
 
 
-class SessionError(Exception):
+class SessionError(ToolError):
+    """A device, or the gateway on the way to it, did not do what was asked."""
+
     def __init__(self, result: Result) -> None:
         super().__init__(result.message or result.outcome.label)
         self.result = result
@@ -36,7 +38,7 @@ class Session(Protocol):
 
 @dataclass(frozen=True)
 class Target:
-    """One device of a site."""
+    """One device of a site, as the subject of a command."""
 
     site: Site
     line: LinePlan

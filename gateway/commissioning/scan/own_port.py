@@ -1,29 +1,23 @@
 """A scan's own hold on a port. It hears every byte, and asks before it sends a harmful one."""
 
 import asyncio
-import contextlib
 import math
 from collections.abc import Awaitable, Iterable, Sequence
 from time import monotonic
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from gateway.commissioning import ToolError, drivers
 from gateway.commissioning.scan.hazards import Hazards, Risk, harm
 from gateway.commissioning.scan.passive import hear_callers
 from gateway.commissioning.scan.planning import Plan, Probe, Search
+from gateway.commissioning.scan.port import Heard, identify
 from southbound import (
     Address,
     Block,
-    CorruptReply,
-    Device,
-    DeviceError,
     Driver,
-    DriverFault,
     Line,
-    LineDown,
     LineSettings,
     Link,
-    NoReply,
     Pace,
     Reading,
     Refused,
@@ -31,7 +25,6 @@ from southbound import (
 
 T = TypeVar("T")
 
-IDENTITY = ("model", "serial_number", "firmware")
 # A question with its full patience holds this long. In between, a glance comes before each risk.
 CLEAR_FOR = 30.0
 GLANCE = 0.5
@@ -40,12 +33,6 @@ KEPT_BYTES = 1024
 # A bus that floats gives these as its driver lets go. So many other bytes are an answer.
 IDLE_BYTES = b"\x00\xff"
 SHORTEST_ANSWER = 3
-
-
-class Heard(NamedTuple):
-    kind: type[Driver]
-    address: Address
-    settings: LineSettings
 
 
 class _Ear(Driver):
@@ -80,8 +67,8 @@ class _Ear(Driver):
         return ()
 
 
-class ScanPort:
-    """Its methods raise DeviceError. Once `taken`, they send nothing more."""
+class OwnPort:
+    """The `Port` of a scan that opens it itself."""
 
     _ear: _Ear
 
@@ -129,7 +116,6 @@ class ScanPort:
             await self._watch_patiently(settings, risks, seconds)
 
     async def ask(self, probe: Probe) -> dict[str, object] | None:
-        """None if the port turns out to be taken. Refused means that it was not safe to ask."""
         for risk in self._hazards.of_probe(probe):
             if not await self._is_clear(risk) and not self.taken:
                 raise Refused(
@@ -149,7 +135,6 @@ class ScanPort:
             self._speaker, self._quiet_since = type(probe.driver), monotonic()
 
     async def facts_of(self, probe: Probe) -> dict[str, object]:
-        """Of the device that has taken the port, in its own protocol."""
         await self.close()
         async with Line(self._search.port, [probe.driver], probe.settings) as line:
             await self._await_caller(line)
@@ -262,22 +247,3 @@ class ScanPort:
                 if not line.down:
                     return
             raise ToolError(f"no device was found on {self._search.port}: {line.down}, in vain")
-
-
-async def identify(device: Device) -> dict[str, object]:
-    """Raises NoReply or CorruptReply unless a device of this kind is there."""
-    driver = device.driver
-    try:
-        try:
-            await device.read(driver.blocks[0], retries=0)
-        except CorruptReply:
-            await device.read(driver.blocks[0], retries=0)
-    except (NoReply, CorruptReply, LineDown, DriverFault):
-        raise
-    except DeviceError as refusal:
-        return {"answer": str(refusal)}
-    values: dict[str, object] = {}
-    for block in dict.fromkeys(driver.block_of[n] for n in IDENTITY if n in driver.points):
-        with contextlib.suppress(DeviceError):
-            values |= await device.read(block)
-    return {name: values[name] for name in IDENTITY if values.get(name)}

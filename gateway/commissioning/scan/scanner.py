@@ -6,15 +6,14 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
 from time import monotonic
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from pydantic import SecretStr
-
-from gateway.commissioning import Reporter, ToolError, drivers
+from gateway.commissioning import Reporter, ToolError, drivers, secrets
 from gateway.commissioning.scan import planning
 from gateway.commissioning.scan.hazards import harm
-from gateway.commissioning.scan.own_port import Heard, ScanPort
+from gateway.commissioning.scan.own_port import OwnPort
 from gateway.commissioning.scan.planning import Plan, Probe, Search
+from gateway.commissioning.scan.port import Port
 from gateway.commissioning.site_text import Entry, lines_section
 from southbound import Address, CorruptReply, DeviceError, Driver, LineSettings, NoReply, Refused
 
@@ -23,28 +22,6 @@ from southbound import Address, CorruptReply, DeviceError, Driver, LineSettings,
 NEIGHBOURS = 4
 BRIEF = 20.0
 PROGRESS_PERIOD = 0.1
-
-
-class Port(Protocol):
-    """A ScanPort, or the way through a gateway that holds the port."""
-
-    @property
-    def heard(self) -> Sequence[Heard]: ...
-
-    @property
-    def taken(self) -> bool: ...
-
-    def time_to_begin(self) -> float: ...
-
-    def time_to_clear(self, probe: Probe) -> float: ...
-
-    async def begin(self) -> None: ...
-
-    async def ask(self, probe: Probe) -> dict[str, object] | None: ...
-
-    async def facts_of(self, probe: Probe) -> dict[str, object]: ...
-
-    async def close(self) -> None: ...
 
 
 class Found(NamedTuple):
@@ -60,7 +37,7 @@ class Scan:
     _plan: Plan
     _port: Port
 
-    def __init__(self, search: Search, reach: Callable[[Search, Plan], Port] = ScanPort) -> None:
+    def __init__(self, search: Search, reach: Callable[[Search, Plan], Port] = OwnPort) -> None:
         self.found: list[Found] = []
         self.search = search
         self._reach = reach
@@ -107,8 +84,8 @@ class Scan:
     def _shown(self, driver: Driver) -> dict[str, str]:
         """A secret becomes the name of an environment variable."""
         return {
-            key: f"${{{key.upper()}}}" if isinstance(getattr(driver.options, key), SecretStr) else v
-            for key, v in self.search.options_of(type(driver)).items()
+            key: f"${{{key.upper()}}}" if secrets.is_secret(type(driver), key) else value
+            for key, value in self.search.options_of(type(driver)).items()
         }
 
     def _announce(self) -> None:

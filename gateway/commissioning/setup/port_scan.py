@@ -12,8 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from gateway.commissioning import ToolError, drivers, line_keys
 from gateway.commissioning.add import Growth
-from gateway.commissioning.scan.guest import GuestPort
-from gateway.commissioning.scan.own_port import ScanPort
+from gateway.commissioning.scan.held_port import LivePort
+from gateway.commissioning.scan.own_port import OwnPort
 from gateway.commissioning.scan.planning import Search
 from gateway.commissioning.scan.scanner import Scan
 from gateway.commissioning.setup import forms
@@ -21,7 +21,6 @@ from gateway.commissioning.setup.edits import MAX_TEXT, Edit, Editor, checked
 from gateway.commissioning.setup.folder import Folder
 from gateway.commissioning.site_text import device_name
 from gateway.config.line_rules import same_port
-from gateway.config.sections.site_file import LineSection
 from gateway.config.site import Site
 from gateway.core.layout import LiveLine
 
@@ -54,9 +53,7 @@ def growth_for(site: Site, wish: Wish) -> Growth:
     keys = {key: _text(value) for key, value in given.items() if value is not None}
     typed = {key: keys.pop(key) for key in line_keys.KEYS if key in keys}
     with drivers.explained("the line"):
-        section = LineSection.model_validate(
-            {"port": port, "devices": {"any": {"driver": ""}}, **keys}
-        )
+        section = line_keys.section_of(port, keys)
     kinds = drivers.chosen(wish.drivers)
     declared = {name: key for kind in kinds for name, key in forms.option_keys(kind).items()}
     options = {k: _text(v) for k, v in checked(wish.options, declared).items() if v is not None}
@@ -88,8 +85,8 @@ class PortScan:
     def __init__(self, growth: Growth, lines: Callable[[], Iterable[LiveLine]]) -> None:
         self.id = secrets.token_hex(4)
         self._growth = growth
-        held = partial(GuestPort, lines, growth.line.place) if growth.line else ScanPort
-        self._scan = Scan(growth.search, held)
+        reach = partial(LivePort, lines, growth.line.place) if growth.line else OwnPort
+        self._scan = Scan(growth.search, reach)
         self._notes: list[str] = []
         self._progress = 0.0, 0.0
         self._failure = ""

@@ -59,16 +59,16 @@ class Workbench:
 
     @property
     def digest(self) -> bytes:
-        """Not for showing: a secret could be guessed from it."""
+        """Of all the files. Not for showing: a secret could be guessed from it."""
         return b"".join(hashlib.sha256(data).digest() for data in self._files.values())
 
     @property
     def is_running(self) -> bool:
-        """Otherwise a reload would apply someone else's edit along with ours."""
+        """The files are what runs. Otherwise a reload would apply another's edit with ours."""
         return self.site.runs_like(self._running)
 
     def is_current(self, running: Site) -> bool:
-        """Much quicker to tell than making another."""
+        """Neither the files nor what runs have changed, so no new workbench is needed."""
         try:
             files = self._files.items()
             return running is self._running and all(read_file(f) == data for f, data in files)

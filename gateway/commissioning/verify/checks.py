@@ -112,7 +112,8 @@ async def _read_blocks(unit: UnitSurvey) -> tuple[list[BlockRead], Record]:
         except DeviceError as error:
             results.append(BlockRead(name=block.name, result="failed", message=str(error)))
             silent = silent + 1 if isinstance(error, NoReply | LineDown) else 0
-            gone = silent % SILENT_RUN == 0 < silent and not await _is_there(unit, witness)
+            in_doubt = silent > 0 and silent % SILENT_RUN == 0
+            gone = in_doubt and not await _is_there(unit, witness)
             continue
         found |= reading.values
         if reading.values and block.pace is not Pace.PUSHED:

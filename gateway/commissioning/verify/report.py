@@ -99,7 +99,7 @@ def as_text(report: Verification) -> str:
         lines += ["Check the wiring, the address, `baud` and `parity`; `gateway scan` can help."]
     for verdict, heading in HEADINGS.items():
         checked = [each for each in report.assumptions if each.verdict == verdict]
-        if checked := [each for each in checked if not report.silence or verdict != "unknown"]:
+        if checked and not (report.silence and verdict == "unknown"):
             lines += ["", heading, *(line for each in checked for line in _assumption(each))]
     if not report.silence:
         lines += ["", *_blocks(report)]

@@ -4,7 +4,7 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.commissioning import ToolError
-from gateway.commissioning.scan.guest import probe_beside
+from gateway.commissioning.scan.held_port import probe_beside
 from gateway.config.line_rules import same_port
 from gateway.config.sections.values import Packet
 from gateway.core.callers import OK, Result

@@ -3,6 +3,7 @@ import contextlib
 from unittest import mock
 
 import pytest
+from pydantic import create_model
 
 from gateway.commissioning.add import Growth
 from gateway.commissioning.scan import scanner
@@ -139,6 +140,18 @@ async def test_it_tells_who_could_read_a_secret_before_it_asks(site, mode, expos
     assert "as plain text" in told
     assert ("every user" in told) == exposed
     assert CODE not in site.read_text()
+
+
+async def test_a_secret_that_its_driver_declares_as_plain_text_is_one_too(site, monkeypatch):
+    kind = load_driver("toy")
+    model = create_model("Options", __base__=kind.options_model, password=(str, ""))
+    monkeypatch.setattr(kind, "options_model", model)
+    search = ("--driver", "toy", "--address", 1, "--option", f"password={CODE}")
+    async with port_with(unit("toy", 1)) as port:
+        assert '{password: "${PASSWORD}"}' in (await gateway("scan", port, *search)).out
+        ran = await gateway("add", site, port, *search, "--yes")
+    assert "password stands in the file" in ran.err
+    assert site.stat().st_mode & 0o077 == 0
 
 
 async def test_another_driver_joins_a_line_at_its_baud_rate_and_keeps_its_secret(tmp_path):

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.cli.client import SessionError, connect
+from gateway.cli.client import connect
+from gateway.commissioning.device.session import SessionError
 from gateway.status import Outcome
 from gateway.web import control, replies, wire
 from southbound import Action, Argument, Row, Table

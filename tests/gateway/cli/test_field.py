@@ -140,10 +140,10 @@ async def test_the_support_file_of_a_running_gateway_whose_site_file_broke(tmp_p
     monkeypatch.setattr(users, "SCRYPT_COST", {"n": 16, "r": 1, "p": 1})
     monkeypatch.setenv("POOL_CODE", CODE)
     output = tmp_path / "support.zip"
-    site = POOL.replace(CODE, "${POOL_CODE}")
+    site = "state: elsewhere\n" + POOL.replace(CODE, "${POOL_CODE}")
     async with plant(tmp_path, site) as rig, rig.gateway() as runtime:
         runtime.users.add("anna", "correct horse", Role.SERVICE)
-        rig.save(f"lines: [{CODE}")
+        rig.save(f"state: elsewhere\nlines: [{CODE}")
         await gateway("support", rig.path, "-o", output)
         assert "--force" in (await gateway("support", rig.path, "-o", output, code=1)).err
     archive = zipfile.ZipFile(output)
@@ -152,6 +152,6 @@ async def test_the_support_file_of_a_running_gateway_whose_site_file_broke(tmp_p
     frames = file.parse(members["frames/bus.txt"], "frames").rows
     assert b"*M21SWRDxxxxxxxxxxxx#" in [row.data for row in frames]
     assert "mappings/dev.csv" in members
-    stored = re.findall(r'"([^"]{16,})"', (tmp_path / "state/users.json").read_text())
+    stored = re.findall(r'"([^"]{16,})"', (tmp_path / "elsewhere/users.json").read_text())
     assert stored
     assert [secret for secret in (CODE, *stored) if secret in repr(members)] == []

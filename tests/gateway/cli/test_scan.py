@@ -6,6 +6,7 @@ import pytest
 
 from gateway.commissioning.scan import own_port, scanner
 from gateway.commissioning.scan.estimate import against_silence
+from gateway.commissioning.scan.planning import Search
 from gateway.config.load import load_site
 from southbound import Line, LineSettings, SimulatedLine, load_driver
 from tests.support.command import gateway
@@ -52,7 +53,7 @@ async def test_stations_that_dial_in_are_heard():
         for station in ids:
             bus = SimulatedLine([unit("on2", station, period="0.1")])
             (await stack.enter_async_context(bus)).dial("127.0.0.1", port)
-        scan, notes = scanner.Scan(scanner.Search(f"listen://127.0.0.1:{port}", listen=60)), Notes()
+        scan, notes = scanner.Scan(Search(f"listen://127.0.0.1:{port}", listen=60)), Notes()
         scanning = asyncio.create_task(scan.run(notes))
         await until(lambda: len(scan.found) == len(ids))
         scanning.cancel()

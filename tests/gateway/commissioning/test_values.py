@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.commissioning import ToolError, drivers, names, values
+from gateway.commissioning import ToolError, drivers, names, site_text, values
 from gateway.formats.yaml_text import read_yaml
 from southbound import Setpoint
 
@@ -83,7 +83,7 @@ def test_what_is_unclear_is_refused(point, text, cause):
 
 @given(st.text(st.characters(max_codepoint=0xFFFF, exclude_categories=["Cs"])))
 def test_any_text_is_quoted_printably_and_reads_back(text):
-    quoted = values.quoted(text)
+    quoted = site_text.yaml_string(text)
     assert quoted.isprintable()
     assert read_yaml(f"key: {quoted}\n".encode(), "test").value == {"key": text}
 

@@ -9,6 +9,7 @@ from southbound.navigator import DRIVER
 from tests.support.command import gateway
 from tests.support.rig import plant
 from tests.support.timeless import errors, play
+from tests.support.waiting import until
 
 SERVICING = {"command.stop": True, "filtration.pumps": 3, "command.auto": True}
 TWO_UNITS = """
@@ -58,11 +59,13 @@ def test_a_refusal_that_can_be_foreseen_stops_the_first_step_too(mode, values):
     assert (outcomes, list(wire.unit.applied)) == ([Abandoned, Refused], [])
 
 
-async def test_an_address_is_not_broadcast_to_two_units(tmp_path):
-    async with plant(tmp_path, TWO_UNITS) as rig:
+@pytest.mark.parametrize("port", ["$tmp/bus", "listen://127.0.0.1:$modem"])
+async def test_an_address_is_not_broadcast_to_two_units(tmp_path, port):
+    async with plant(tmp_path, TWO_UNITS.replace("$tmp/bus", port)) as rig:
         call = ("call", rig.path, "one", "assign_address", "address=5", "--yes")
         assert "all 2 navigator units" in (await gateway(*call, code=1)).err
-        async with rig.gateway(wait=False):
+        async with rig.gateway(wait=False) as runtime:
+            await until(lambda: runtime.devices["one"].health.online)
             assert "all 2 navigator units" in (await gateway(*call, code=1)).err
     assert [unit.address for unit in rig.units.values()] == [1, 3]
 

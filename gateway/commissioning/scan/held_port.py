@@ -1,6 +1,7 @@
-"""A probe on a line that a running gateway holds: it takes its turn among the polls."""
+"""A scan of a port that a running gateway holds: each probe takes its turn among the polls."""
 
 import asyncio
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,8 +9,8 @@ from typing import Any
 from gateway.commissioning import drivers
 from gateway.commissioning.scan import planning
 from gateway.commissioning.scan.hazards import Hazards, harm
-from gateway.commissioning.scan.own_port import Heard, identify
 from gateway.commissioning.scan.planning import Plan, Probe, Search
+from gateway.commissioning.scan.port import Heard, identify
 from gateway.core.layout import LiveLine
 from southbound import Address, LineDown, NotSupported, Refused
 from southbound.settings import Endpoint
@@ -35,19 +36,25 @@ async def probe_beside(
         return await identify(device)
 
 
-class GuestPort:
-    """See `scan.scanner.Port`. For a scan within the gateway that holds the port."""
+class HeldPort(ABC):
+    """The `Port` of a scan that goes through the gateway, which holds back what could do harm."""
 
     taken = False
 
-    def __init__(
-        self, lines: Callable[[], Iterable[LiveLine]], place: object, search: Search, plan: Plan
-    ) -> None:
+    def __init__(self, search: Search, plan: Plan) -> None:
         self.heard: list[Heard] = []
-        self._lines = lines
-        self._place = place
         self._search = search
         self._announcers = [each for each in plan.unaddressed if each[0].announces_itself]
+
+    @abstractmethod
+    async def _strangers(self) -> list[str]:
+        """The addresses of the stations that have dialled in and are not in the site."""
+
+    @abstractmethod
+    async def _probe(
+        self, driver: str, address: Address, options: Mapping[str, Any]
+    ) -> dict[str, object]:
+        """As `probe_beside`."""
 
     def time_to_begin(self) -> float:
         return self._search.listen if self._announcers else 0.0
@@ -58,17 +65,35 @@ class GuestPort:
     async def begin(self) -> None:
         await asyncio.sleep(self.time_to_begin())
         for kind, settings in self._announcers:
-            strangers = sorted(map(str, self._line().line.strangers))
-            self.heard += [Heard(kind, each, settings) for each in strangers]
+            self.heard += [Heard(kind, each, settings) for each in await self._strangers()]
 
     async def ask(self, probe: Probe) -> dict[str, object]:
-        driver, options = probe.driver, self._search.options_of(type(probe.driver))
-        return await probe_beside(self._line(), driver.name, driver.address, options)
+        driver = probe.driver
+        return await self._probe(driver.name, driver.address, self._search.options_of(type(driver)))
 
     facts_of = ask
 
-    async def close(self) -> None:
-        pass
+    async def close(self) -> None:  # noqa: B027
+        """The port stays the gateway's."""
+
+
+class LivePort(HeldPort):
+    """For a scan that runs inside the gateway."""
+
+    def __init__(
+        self, lines: Callable[[], Iterable[LiveLine]], place: object, search: Search, plan: Plan
+    ) -> None:
+        super().__init__(search, plan)
+        self._lines = lines
+        self._place = place
+
+    async def _strangers(self) -> list[str]:
+        return sorted(map(str, self._line().line.strangers))
+
+    async def _probe(
+        self, driver: str, address: Address, options: Mapping[str, Any]
+    ) -> dict[str, object]:
+        return await probe_beside(self._line(), driver, address, options)
 
     def _line(self) -> LiveLine:
         """A reload may replace it at any time."""
