@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway import DISTRIBUTION
-from gateway.cli import add, cert, check, device, field, files, history, ports, run, user
+from gateway.cli import add, cert, check, device, files, first_contact, history, ports, run, user
 from gateway.commissioning import ToolError
 from gateway.formats.problems import ConfigError
 from gateway.formats.text import printable
@@ -33,7 +33,7 @@ app.command()(ports.simulate)
 for command in (device.read, device.write, device.call, device.backup, device.restore):
     app.command()(command)
 app.command()(history.history)
-for tool in (field.verify, field.capture, field.support):
+for tool in (first_contact.verify, first_contact.capture, first_contact.support):
     app.command()(tool)
 app.add_typer(cert.app, name="cert")
 app.add_typer(user.app, name="user")

@@ -18,14 +18,14 @@ Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Th
 
 def verify(site: SiteFile, device: Device, json: Json = False) -> None:
     """Check a driver's assumptions against a real device, with reads only."""
-    from gateway.cli import field_session
+    from gateway.cli import first_contact_session
     from gateway.cli.session import find_target
     from gateway.commissioning.verify.report import as_text
 
     target = find_target(site, device)
     if target.driver.pushes:
         terminal.note(f"Listening to {target.name}; if it seldom sends, this takes minutes")
-    report = terminal.work(lambda reporter: field_session.verify(target, reporter))
+    report = terminal.work(lambda reporter: first_contact_session.verify(target, reporter))
     terminal.show(as_json(report.model_dump(mode="json")) if json else as_text(report))
     if report.troubles:
         raise ToolError(f"{target.name}: {'; '.join(report.troubles)}")
@@ -46,7 +46,7 @@ def capture(
     force: Force = False,
 ) -> None:
     """Record what passes over a line, with secrets masked."""
-    from gateway.cli import field_session
+    from gateway.cli import first_contact_session
     from gateway.commissioning import names
     from gateway.commissioning.capture import file
     from gateway.commissioning.capture.save import save
@@ -59,7 +59,7 @@ def capture(
     plan = lines[names.find("line", line, lines)]
 
     async def record(reporter: Terminal) -> tuple[int, str]:
-        return await save(field_session.capture(loaded, plan, wish), output, wish, reporter)
+        return await save(first_contact_session.capture(loaded, plan, wish), output, wish, reporter)
 
     frames, end = terminal.work(record)
     terminal.note(f"Wrote {output}: {frames} frames, {end}")
@@ -71,13 +71,15 @@ def capture(
 
 def support(site: SiteFile, output: Output, force: Force = False) -> None:
     """Pack versions, the site, mappings, health and recent frames, and no secret."""
-    from gateway.cli import field_session
+    from gateway.cli import first_contact_session
     from gateway.core.state import write_atomically
 
     if not site.is_file():
         raise ToolError(f"{site} is not a file")
     terminal.check_new_output(output, site, force)
-    write_atomically(output, terminal.work(lambda reporter: field_session.support(site, reporter)))
+    write_atomically(
+        output, terminal.work(lambda reporter: first_contact_session.support(site, reporter))
+    )
     terminal.note(f"Wrote {output}, a ZIP file of texts")
 
 
