@@ -80,10 +80,6 @@ def _command() -> str:
 async def _once_polled(runtime: Runtime, then: Callable[[], None]) -> None:
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(FIRST_POLL_PATIENCE):
-            while any(
-                cell.quality is Quality.WAITING
-                for device in runtime.devices.values()
-                for cell in device.store.cells
-            ):
+            while any(Quality.WAITING in d.store.qualities() for d in runtime.devices.values()):
                 await asyncio.sleep(0.1)
     then()

@@ -1,21 +1,19 @@
-"""Alarm conditions: fault bits, devices that are offline, and the limits in a mapping."""
+"""Alarms: the state of each condition, and what operators have said of it."""
 
 import itertools
 import logging
 import time
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from gateway.config.site import DevicePlan
+from gateway.core.conditions import OFFLINE, Condition, Conditions, conditions_of
 from gateway.core.events import Event
 from gateway.core.live_device import LiveDevice
-from gateway.core.store import Cell, Quality
+from gateway.core.store import NOT_CURRENT, Cell, Change, Quality
 
 log = logging.getLogger(__name__)
-
-OFFLINE_SEVERITY = 800
-LIMIT_SEVERITY = 500
 
 
 class Note(NamedTuple):
@@ -51,6 +49,7 @@ class Alarm:
     quality: Quality = Quality.GOOD
     """Of that point."""
     quality_since: float = 0.0
+    """When it last changed, or else when this alarm was first met or asked for."""
     revision: int = 0
     """Grows with each announced change. No two alarms have the same."""
     revised_at: float = 0.0
@@ -65,33 +64,49 @@ class Alarm:
     @property
     def own_words(self) -> str | None:
         """The description in the mapping, with which the message begins."""
-        return self.cell.row.description if self.cell and self.name != "offline" else None
+        return self.cell.row.description if self.cell and self.name != OFFLINE.name else None
+
+
+class _Watch(NamedTuple):
+    device: LiveDevice
+    plan: DevicePlan
+    """The one that the conditions are from."""
+    conditions: Conditions
 
 
 class Alarms:
-    """A condition keeps its state while its point is stale: nothing is known to have changed."""
+    """A condition keeps its state while its point is stale: nothing is known to have changed.
+
+    A site can have 100,000 conditions. Each gets its `Alarm` when it is first met or asked for,
+    and keeps that object for as long as it exists, across reloads too.
+    """
 
     def __init__(self) -> None:
         self.changed: Event[Alarm] = Event()
-        self.all: dict[tuple[str | None, str], Alarm] = {}
-        self._by_device: dict[str | None, list[Alarm]] = {}
+        self.retained: dict[Alarm, None] = {}
+        """Those that are active or unacknowledged."""
+        self._made: dict[str | None, dict[str, Alarm]] = {None: {}}
+        self._watches: dict[str | None, _Watch] = {}
         self._revisions = itertools.count(1)
-        self._of_cell: dict[Cell, list[Alarm]] = {}
-        self._device_of: dict[Cell, LiveDevice] = {}
-        self._watched: dict[LiveDevice, tuple[DevicePlan, list[Cell]]] = {}
-        """The plan that each device's conditions are from, and the cells that have any."""
 
-    def declare(self, device: str | None, name: str, message: str, severity: int) -> Alarm:
-        """The same object for as long as the condition exists, across reloads too."""
-        if (alarm := self.all.get((device, name))) is None:
-            alarm = self.all[device, name] = Alarm(device, name, message, severity)
-            alarm.occurrence = alarm.revision = next(self._revisions)
-            self._by_device.setdefault(device, []).append(alarm)
-        alarm.message, alarm.severity = message, severity
+    def declare(self, name: str, message: str, severity: int) -> Alarm:
+        """One of the gateway's own."""
+        return self._declare(None, name, message, severity)
+
+    def find(self, device: str | None, name: str) -> Alarm | None:
+        alarm, watch = self._made.get(device, {}).get(name), self._watches.get(device)
+        if alarm is None and watch and name in watch.conditions.named:
+            alarm = self._alarm_for(watch, watch.conditions.named[name])
+            self._evaluate(watch, watch.conditions.named[name])
         return alarm
 
-    def of(self, device: str | None) -> Iterable[Alarm]:
-        return self._by_device.get(device, ())
+    def of(self, device: str | None) -> list[Alarm]:
+        watch = self._watches.get(device)
+        names = watch.conditions.named if watch else self._made.get(device, {})
+        return [alarm for name in names if (alarm := self.find(device, name))]
+
+    def active_of(self, device: str) -> list[Alarm]:
+        return [alarm for alarm in self._made.get(device, {}).values() if alarm.active]
 
     def set(self, alarm: Alarm, active: bool) -> None:
         if active == alarm.active:
@@ -100,7 +115,7 @@ class Alarms:
         if active:
             alarm.acknowledged, alarm.acknowledged_by, alarm.comment = False, "", ""
             alarm.note, alarm.occurrence = NO_NOTE, next(self._revisions)
-        if alarm.name != "offline":  # a device's health logs that
+        if alarm.name != OFFLINE.name:  # a device's health logs that
             level, state = (logging.WARNING, "alarm") if active else (logging.INFO, "alarm over")
             log.log(level, "%s: %s: %s", alarm.device or "gateway", state, alarm.message)
         self._announce(alarm)
@@ -117,55 +132,73 @@ class Alarms:
         self._announce(alarm)
 
     def watch(self, devices: Iterable[LiveDevice]) -> None:
-        """Declare the conditions of these devices, and retire all other devices' conditions."""
-        plans, names = {device: device.plan for device in devices}, []
-        for device, (plan, cells) in list(self._watched.items()):
-            if plans.get(device) is not plan:
-                names.append(plan.name)
-                del self._watched[device]
-                for cell in cells:
-                    del self._of_cell[cell]
-                    self._device_of.pop(cell, None)
-        declared: dict[Cell, list[Alarm]] = {}
-        for device in plans:
-            if device not in self._watched:
-                declared |= self._watch(device)
-        self._retire(names, {alarm for alarms in declared.values() for alarm in alarms})
-        for cell, alarms in declared.items():
-            if cell not in self._device_of:
-                for alarm in alarms:
-                    self._follow(alarm, cell.quality, alarm.active)
-
-    def evaluate(self, cells: Iterable[Cell]) -> None:
-        for cell in cells:
-            for alarm in self._of_cell.get(cell, ()):
-                if device := self._device_of.get(cell):
-                    self.set(alarm, device.health.offline_because is not None)
-                elif cell.quality in (Quality.STALE, Quality.WAITING):
-                    self._follow(alarm, cell.quality, alarm.active)
-                else:
-                    present = cell.quality is not Quality.ABSENT
-                    self._follow(alarm, cell.quality, present and _in_alarm(alarm, cell))
-
-    def _watch(self, device: LiveDevice) -> dict[Cell, list[Alarm]]:
-        cells = device.store.points
-        declared = {c: alarms for c in cells.values() if (alarms := self._declare_for(device, c))}
-        self._of_cell |= declared
-        self._device_of[cells["status.message"]] = device
-        self._watched[device] = device.plan, list(declared)
-        return declared
-
-    def _retire(self, devices: Iterable[str], but: Container[Alarm]) -> None:
+        """Follow the conditions of these devices, and retire all others."""
+        before, self._watches, changed = self._watches, {}, []
         for device in devices:
-            alarms = self._by_device.pop(device)
-            if kept := [alarm for alarm in alarms if alarm in but]:
-                self._by_device[device] = kept
-            for alarm in alarms:
-                if alarm not in but:
-                    del self.all[device, alarm.name]
-                    if alarm.retained:
-                        alarm.active = False
-                        self.acknowledge(alarm, "reload", "the condition no longer exists")
+            watch = before.get(device.name)
+            if not watch or watch.plan is not device.plan:
+                watch = _Watch(device, device.plan, conditions_of(device.store.mapped))
+                changed.append(watch)
+                self._made.setdefault(device.name, {})
+            self._watches[device.name] = watch
+        for name, watch in before.items():
+            if self._watches.get(name) is not watch:
+                self._retire_gone(name)
+        for watch in changed:
+            self._take_on(watch, before.get(watch.plan.name))
+
+    def evaluate(self, change: Change) -> None:
+        watch = self._watches.get(change.store.device)
+        # In the middle of a reload it has none yet; `watch` will catch up.
+        if watch and watch.plan is watch.device.plan and watch.device.store is change.store:
+            moved_by = watch.conditions.moved_by
+            for name in change.names:
+                for condition in moved_by.get(name, ()):
+                    self._evaluate(watch, condition)
+
+    def _evaluate(self, watch: _Watch, condition: Condition) -> None:
+        alarm = self._made[watch.plan.name].get(condition.name)
+        active = bool(alarm and alarm.active)
+        if condition is OFFLINE:
+            quality, active = Quality.GOOD, watch.device.health.offline_because is not None
+        else:
+            value, quality = watch.device.store.shown(condition.point)
+            if quality not in NOT_CURRENT:
+                active = condition.is_met(value, active)
+        if alarm or active:
+            self._follow(alarm or self._alarm_for(watch, condition), quality, active)
+
+    def _take_on(self, watch: _Watch, before: _Watch | None) -> None:
+        """A condition that stays as it was, and has never been met, needs no second look."""
+        made, conditions = self._made[watch.plan.name], watch.conditions
+        for name in list(made):
+            self._alarm_for(watch, conditions.named[name])
+            self._evaluate(watch, conditions.named[name])
+        seen = before.conditions.all if before and before.device is watch.device else frozenset()
+        for condition in sorted(conditions.all - seen):
+            self._evaluate(watch, condition)
+
+    def _retire_gone(self, device: str | None) -> None:
+        watch = self._watches.get(device)
+        made = self._made[device] if watch else self._made.pop(device)
+        for name in [name for name in made if not (watch and name in watch.conditions.named)]:
+            if (alarm := made.pop(name)).retained:
+                alarm.active = False
+                self.acknowledge(alarm, "reload", "the condition no longer exists")
+
+    def _declare(self, device: str | None, name: str, message: str, severity: int) -> Alarm:
+        if (alarm := self._made[device].get(name)) is None:
+            alarm = self._made[device][name] = Alarm(device, name, message, severity)
+            alarm.occurrence = alarm.revision = next(self._revisions)
+        alarm.message, alarm.severity = message, severity
+        return alarm
+
+    def _alarm_for(self, watch: _Watch, condition: Condition) -> Alarm:
+        name, point, message, severity, side, *_ = condition
+        alarm = self._declare(watch.plan.name, name, message, severity)
+        alarm.cell, alarm.side = watch.device.store.cell(point), side
+        alarm.quality_since = alarm.quality_since or time.time()
+        return alarm
 
     def _follow(self, alarm: Alarm, quality: Quality, active: bool) -> None:
         """A change of quality alone is news only while the alarm is of interest."""
@@ -178,36 +211,8 @@ class Alarms:
 
     def _announce(self, alarm: Alarm) -> None:
         alarm.revision, alarm.revised_at = next(self._revisions), time.time()
+        if alarm.retained:
+            self.retained[alarm] = None
+        else:
+            self.retained.pop(alarm, None)
         self.changed.emit(alarm)
-
-    def _declare_for(self, device: LiveDevice, cell: Cell) -> list[Alarm]:
-        def declare(name: str, message: str, severity: int, side: str = "") -> Alarm:
-            alarm = self.declare(device.name, name, message, severity)
-            alarm.cell, alarm.side = cell, side
-            return alarm
-
-        point = cell.point
-        # The message changes with each change of health, even from "connecting" to offline.
-        if point.name == "status.message":
-            offline = declare("offline", "The device is offline", OFFLINE_SEVERITY)
-            offline.cell = device.store.points.get("status.online")
-            return [offline]
-        title, alarms = cell.row.description or point.description, []
-        if point.fault:
-            alarms.append(declare(point.name, title, point.fault))
-        sides = (("low", "below"), ("high", "above"))
-        for (side, word), limit in zip(sides, cell.row.alarm or (), strict=False):
-            if limit is not None:
-                message = f"{title}: {word} {limit:g} {point.unit}".rstrip()
-                alarms.append(declare(f"{point.name}.{side}", message, LIMIT_SEVERITY, side))
-        return alarms
-
-
-def _in_alarm(alarm: Alarm, cell: Cell) -> bool:
-    if not alarm.side or not isinstance(cell.value, int | float):
-        return bool(cell.value)
-    low, high = cell.row.alarm or (None, None)
-    hysteresis = cell.row.deadband if alarm.active else 0
-    if alarm.side == "low":
-        return low is not None and cell.value < low + hysteresis
-    return high is not None and cell.value > high - hysteresis

@@ -1,8 +1,9 @@
 """Whether a device answers, and the status points that say so."""
 
+import asyncio
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from time import monotonic
 
 from gateway.core.store import Store
@@ -13,6 +14,8 @@ log = logging.getLogger(__name__)
 
 # Seconds after the start in which a station that has not dialled in is only "connecting".
 TIME_TO_DIAL_IN = 60.0
+COUNTERS_PERIOD = 1.0
+DEVICES_AT_ONCE = 100
 
 
 class Health:
@@ -26,11 +29,13 @@ class Health:
         self.throttled = 0
         self.answered_at = -math.inf
         """When this very unit last gave a reading."""
+        self.read_at = monotonic()
+        """When the device last did, or else its start."""
         self._totals = device.totals
         self._store = store
         self._failing: dict[Block, str] = {}
         self._readings = 0
-        self._read_at = monotonic()
+        self._errors_at_reading = dict(self._totals.errors)
         self._write_sequence = 0
         store.put({name: point.type() for name, point in STATUS_POINTS.items()})
         self._show_message()
@@ -46,6 +51,7 @@ class Health:
     def meet_anew(self) -> None:
         """A reload has put another unit in this one's place, and it has not answered yet."""
         self.online, self.answered_at = False, -math.inf
+        self._errors_at_reading = dict(self._totals.errors)
         self._store.put({"status.online": False})
         self._show_message()
 
@@ -61,7 +67,8 @@ class Health:
 
     def block_read(self, block: Block) -> None:
         self._readings += 1
-        self._read_at = self.answered_at = monotonic()
+        self.read_at = self.answered_at = monotonic()
+        self._errors_at_reading = dict(self._totals.errors)
         if self._failing and self._failing.pop(block, None) is not None:
             log.info("%s: %s is read again", self._store.device, block.name)
             self._show_message()
@@ -84,7 +91,7 @@ class Health:
         totals = self._totals
         self._store.put(
             {
-                "status.age": min(int(monotonic() - self._read_at), SHORT_MAX),
+                "status.age": min(int(monotonic() - self.read_at), SHORT_MAX),
                 "status.heartbeat": self._readings & SHORT_MAX,
                 "status.exchanges": totals.exchanges & LONG_MAX,
                 "status.errors": totals.errors.total() & LONG_MAX,
@@ -93,9 +100,15 @@ class Health:
             }
         )
 
+    def has_failed_since_reading(self, kind: type[DeviceError] | None = None) -> bool:
+        """In any exchange, and in this way or any."""
+        errors, before = self._totals.errors, self._errors_at_reading
+        names = [kind.__name__] if kind else errors
+        return any(errors[name] > before.get(name, 0) for name in names)
+
     def has_time_to_dial_in(self) -> bool:
         untried = not (self._readings or self.offline_because)
-        return untried and monotonic() - self._read_at < TIME_TO_DIAL_IN
+        return untried and monotonic() - self.read_at < TIME_TO_DIAL_IN
 
     def _show_message(self) -> None:
         if self.online:
@@ -103,3 +116,14 @@ class Health:
         else:
             message = str(self.offline_because or "connecting")
         self._store.put({"status.message": message[: STATUS_POINTS["status.message"].length]})
+
+
+async def show_counters(devices: Callable[[], Sequence[Health]]) -> None:
+    """One task for the whole site, since waking up costs more than the counting does."""
+    while True:
+        began = monotonic()
+        for number, health in enumerate(devices(), 1):
+            health.show_counters()
+            if number % DEVICES_AT_ONCE == 0:
+                await asyncio.sleep(0)
+        await asyncio.sleep(began + COUNTERS_PERIOD - monotonic())

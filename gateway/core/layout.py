@@ -33,9 +33,9 @@ class Layout:
         self._closing: dict[asyncio.Task[None], LiveLine] = {}
         self._leaving: set[asyncio.Task[None]] = set()
 
-    def arrange(self, site: Site) -> list[LiveDevice]:
-        """In one step; `start` must follow. Returns the devices that are new or have changed."""
-        heirs, before = self._heirs(site), {device: device.plan for device in self.devices.values()}
+    def arrange(self, site: Site) -> None:
+        """In one step; `start` must follow."""
+        heirs, before = self._heirs(site), dict.fromkeys(self.devices.values())
         old = {live.plan.place: live for live in self.lines.values()}
         lines = [self._line(site, plan, old, heirs) for plan in site.lines]
         self.lines = {live.plan.name: live for live in lines}
@@ -45,7 +45,6 @@ class Layout:
             _keep(self._leaving, device.sender.turns.settled())
         for live in old.values():
             self._close(live)
-        return [device for device in self.devices.values() if device.plan is not before.get(device)]
 
     def start(self) -> None:
         for live in self._unopened:

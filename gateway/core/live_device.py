@@ -34,7 +34,7 @@ class LiveDevice:
         self.driver = device.driver
         self.totals = device.totals
         self.actions = {action.name: action for action in device.driver.actions}
-        self.store = Store(plan, lambda cells: None)
+        self.store = Store(plan)
         self.health = Health(device, self.store)
         self.sender = Sender(plan, device, self.store, self.health, services)
         self.progress: tuple[str, int, int] | None = None
@@ -46,34 +46,33 @@ class LiveDevice:
         self._services = services
         self._poller = Poller(plan, device, self.store, self.health, services.stalls)
         self._polling: asyncio.Task[None] | None = None
-        self._counting: asyncio.Task[None] | None = None
 
     @property
     def name(self) -> str:
         return self.plan.name
 
     def row(self, name: str) -> MappingRow | None:
-        cell = self.store.points.get(name)
-        return cell.row if cell else None
+        return self.store.mapped.row_of.get(name)
 
     def start(self) -> None:
-        """Start whatever is not running yet."""
-        start = self._services.chores.start
-        self._polling = self._polling or start(f"poll {self.name}", self._poller.run())
-        self._counting = self._counting or start(f"count {self.name}", self._count())
+        """Start polling, unless that runs already."""
+        if not self._polling:
+            self._polling = self._services.chores.start(f"poll {self.name}", self._poller.run())
 
     def stop(self) -> None:
         self.store.close()
         self.stop_reading()
 
     def stop_reading(self) -> None:
-        self._stop_polling()
-        if self._counting:
-            self._counting.cancel()
+        self._poller.detach()
+        if self._polling:
+            self._polling.cancel()
+        self._polling = None
 
     def follow(self, plan: DevicePlan, line: str, device: Device, timezone: tzinfo) -> None:
         """Take on a reloaded site, and then `start`. A new driver means another unit."""
         before, same_unit = self.plan, device.driver is self.driver
+        periods = self.store.mapped.periods
         self.line, self.driver, device.totals = line, device.driver, self.totals
         if plan != before or not same_unit:
             self.plan = plan
@@ -84,8 +83,8 @@ class LiveDevice:
         if not same_unit:
             self.actions = {action.name: action for action in device.driver.actions}
             self.health.meet_anew()
-        if device is not self._device or plan.poll_periods() != before.poll_periods():
-            self._stop_polling()
+        if device is not self._device or self.store.mapped.periods != periods:
+            self.stop_reading()
             self._device = device
             self.sender.use(device)
             poller = Poller(plan, device, self.store, self.health, self._services.stalls)
@@ -206,15 +205,3 @@ class LiveDevice:
         for block in in_doubt:
             self._poller.read_again(block)
         self._poller.probe_after_failure()
-
-    def _stop_polling(self) -> None:
-        self._poller.detach()
-        if self._polling:
-            self._polling.cancel()
-        self._polling = None
-
-    async def _count(self) -> None:
-        await asyncio.sleep(self._poller.phase)
-        while True:
-            self.health.show_counters()
-            await asyncio.sleep(1)

@@ -28,14 +28,13 @@ class Poller:
     def __init__(
         self, plan: DevicePlan, device: Device, store: Store, health: Health, stalls: Stalls
     ) -> None:
-        self.phase = zlib.crc32(plan.name.encode()) / 2**32
         self._device = device
         self._store = store
         self._health = health
         self._stalls = stalls
-        self._heard_at, self._errors_then = monotonic(), device.totals.errors.copy()
         self._probe = device.driver.blocks[0]
-        self._schedule = Schedule(plan.poll_periods(), plan.section.settings_poll, self.phase)
+        phase = zlib.crc32(plan.name.encode()) / 2**32
+        self._schedule = Schedule(store.mapped.periods, plan.section.settings_poll, phase)
         self._block_failures: Counter[Block] = Counter()
         self._probe_failures = 0
         self._probe_due = 0.0
@@ -52,10 +51,10 @@ class Poller:
             if self._health.online and not self._doubted:
                 if block := self._schedule.next(now):
                     await self._poll(block)
-                elif now >= self._heard_at + MAX_SILENCE:
+                elif now >= self._health.read_at + MAX_SILENCE:
                     self._doubted = True
                 else:
-                    due = min(self._schedule.next_due, self._heard_at + MAX_SILENCE)
+                    due = min(self._schedule.next_due, self._health.read_at + MAX_SILENCE)
                     await self._sleep(due - now)
             elif now >= self._probe_due:
                 await self._try_probe()
@@ -63,8 +62,7 @@ class Poller:
                 await self._sleep(self._probe_due - now)
 
     def take_over_from(self, other: "Poller") -> None:
-        """For the same unit: a reload must not start its silence anew."""
-        self._heard_at, self._errors_then = other._heard_at, other._errors_then
+        """For the same unit: a reload must not put off a probe."""
         self._doubted = other._doubted or self._long_unanswered()
 
     def detach(self) -> None:
@@ -74,7 +72,7 @@ class Poller:
 
     def probe_after_failure(self) -> None:
         """For exchanges that were not polls: probe at once if one failed since the last reading."""
-        if not self._health.online or self._device.totals.errors == self._errors_then:
+        if not self._health.online or not self._health.has_failed_since_reading():
             return
         if self._long_unanswered():
             # Writes go ahead of probes, so a stream of them would put off the verdict for ever.
@@ -131,9 +129,8 @@ class Poller:
                 self._health.went_online()
 
     def _long_unanswered(self) -> bool:
-        kind = NoReply.__name__
-        unanswered = self._device.totals.errors[kind] > self._errors_then[kind]
-        return unanswered and monotonic() >= self._heard_at + MAX_SILENCE
+        silent = monotonic() >= self._health.read_at + MAX_SILENCE
+        return silent and self._health.has_failed_since_reading(NoReply)
 
     def _go_offline(self, error: DeviceError, line_time: float) -> None:
         self._device.reconnect()
@@ -148,7 +145,6 @@ class Poller:
         return spent if self._device.has_neighbours else 0
 
     def _take_reading(self, block: Block, values: Record) -> None:
-        self._heard_at, self._errors_then = monotonic(), self._device.totals.errors.copy()
         # A reply is tied to its request, but what is pushed may have lain unread through a stall.
         pushed = block.pace is Pace.PUSHED
         self._store.take_reading(

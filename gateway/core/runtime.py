@@ -15,6 +15,7 @@ from gateway.core.callers import OK, Caller, Client, Result, Trust, permission
 from gateway.core.chores import Chores
 from gateway.core.clock_sync import keep_clock_right
 from gateway.core.events import Event
+from gateway.core.health import show_counters
 from gateway.core.history.recorder import History
 from gateway.core.layout import Layout, LiveLine
 from gateway.core.live_device import LiveDevice
@@ -22,7 +23,7 @@ from gateway.core.pauses import Pauses
 from gateway.core.rival_alarms import watch_rivals
 from gateway.core.services import Services
 from gateway.core.stalls import Stalls
-from gateway.core.store import Cell
+from gateway.core.store import Change
 from gateway.core.trouble import Trouble
 from gateway.core.users import Users
 from gateway.core.writes.clock_values import ClockValues
@@ -41,8 +42,7 @@ class Runtime:
 
     def __init__(self, site: Site, load: Callable[[Path], Site] = load_site) -> None:
         self.site = site
-        self.changed: Event[list[Cell]] = Event()
-        """Cells whose value or quality has just changed."""
+        self.changed: Event[Change] = Event()
         self.reloaded: Event[None] = Event()
         """`site`, `lines` and `devices` have just changed."""
         self.audit = Audit(site.state)
@@ -88,6 +88,7 @@ class Runtime:
     async def __aenter__(self) -> Self:
         chores = {"stalls": self.stalls.watch(), "audit": self._watch_audit()}
         chores["rivals"] = watch_rivals(lambda: self.lines, self.alarms)
+        chores["counters"] = show_counters(lambda: [d.health for d in self.devices.values()])
         self._own_chores = [self.chores.start(name, work) for name, work in chores.items()]
         self._start()
         return self
@@ -151,11 +152,9 @@ class Runtime:
 
     def _apply(self, site: Site) -> None:
         self.site = site
-        changed = self._layout.arrange(site)
+        self._layout.arrange(site)
         self.alarms.watch(self.devices.values())
         self.pauses.follow_site()
-        for device in changed:
-            self.alarms.evaluate(device.store.points.values())
         self.reloaded.emit(None)
         self._start()
         for warning in site.warnings:

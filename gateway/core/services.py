@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gateway.core.audit import Audit
 from gateway.core.chores import Chores
 from gateway.core.stalls import Stalls
-from gateway.core.store import Cell
+from gateway.core.store import Change
 from gateway.core.writes.clock_values import ClockValues
 
 
@@ -16,4 +16,4 @@ class Services:
     clock_values: ClockValues
     chores: Chores
     stalls: Stalls
-    announce: Callable[[list[Cell]], None]
+    announce: Callable[[Change], None]

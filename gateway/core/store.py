@@ -1,20 +1,24 @@
-"""The point store: each mapped point's value, quality and time."""
+"""The point store: each mapped point's value, quality and time.
+
+Values are kept as they were read, a block at a time. A point gets an object of its own, a `Cell`,
+only when someone asks for it, so that a big site pays for no more than is watched.
+"""
 
 import asyncio
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from enum import StrEnum
 from time import monotonic
+from typing import NamedTuple
 
 from gateway.config.mapping.row import MappingRow
 from gateway.config.site import DevicePlan
+from gateway.core.mapped import Mapped, Origin, mapped_by
 from gateway.status import STATUS_POINTS
-from southbound import Block, Command, Pace, Point, Record, Value
-
-# A block is overdue when it is late by its period, or by this if that is longer.
-MIN_GRACE = 5.0
+from southbound import Block, Command, Point, Record, Value
 
 
 class Quality(StrEnum):
@@ -27,157 +31,189 @@ class Quality(StrEnum):
     """The last value written to a setpoint that cannot be read back."""
 
 
+NOT_CURRENT = (Quality.STALE, Quality.WAITING)
+
+
+@dataclass(eq=False, slots=True)
+class _Known:
+    """The latest from one origin."""
+
+    values: dict[str, Value | None]
+    quality: Quality = Quality.WAITING
+    """Of the values that are there. Once it has been read, the others are absent."""
+    time: float = 0.0
+    received: float = -math.inf
+
+    def of(self, name: str) -> tuple[Value | None, Quality]:
+        value, quality = self.values.get(name), self.quality
+        if value is None and quality is not Quality.WAITING:
+            return None, Quality.ABSENT
+        return value, quality
+
+
 @dataclass(eq=False, slots=True)
 class Cell:
-    """One row of a device's mapping, and what is known of its point."""
+    """A mapped point, and what is known of it now."""
 
     device: str
     point: Point
     row: MappingRow
-    value: Value | None = None
-    quality: Quality = Quality.WAITING
-    time: float = 0.0
-    """Unix time at which the value was last received; it moves on without a notification."""
-    received: float = -math.inf
-    """The same moment by the clock that never steps."""
+    _known: _Known
+
+    @property
+    def value(self) -> Value | None:
+        return self._known.values.get(self.point.name)
+
+    @property
+    def quality(self) -> Quality:
+        return self._known.of(self.point.name)[1]
+
+    @property
+    def time(self) -> float:
+        """Unix time at which the value was last received; it moves on without a notification."""
+        return self._known.time
 
     @property
     def age(self) -> float:
-        """Infinite if nothing was ever received."""
-        return monotonic() - self.received
+        """By the clock that never steps. Infinite if nothing was ever received."""
+        return monotonic() - self._known.received
+
+
+class Change(NamedTuple):
+    """Points of one device whose value or quality has changed, all at once."""
+
+    store: "Store"
+    names: Sequence[str]
+    cells: list[Cell]
+    """Of those among them that have one."""
 
 
 class Store:
-    """One device's cells. Those that change together are announced together."""
-
-    def __init__(self, plan: DevicePlan, announce: Callable[[list[Cell]], None]) -> None:
+    def __init__(self, plan: DevicePlan) -> None:
         self.device = plan.name
-        self.cells: list[Cell] = []
-        self.points: dict[str, Cell] = {}
-        """The first cell of each mapped point."""
+        self.mapped: Mapped = mapped_by(plan)
+        self.points: Mapping[str, Cell] = _Cells(self)
+        """A point keeps its cell for as long as it is mapped, on the same unit and name."""
         self.recorded: list[Cell] = []
-        """Those of `points` that are marked for history."""
-        self.announce = announce
-        self.on_overdue: Callable[[Block], None] = lambda block: None
-        self._further_cells: dict[str, list[Cell]] = {}
-        """Of the few points that are mapped several times."""
-        self._cells_of_block: dict[Block, list[Cell]] = {}
-        self._readings: dict[Block, tuple[float, Record]] = {}
-        self._max_age: dict[Block, float] = {}
+        """The cells that are marked for history."""
+        self.announce: Callable[[Change], None] = _ignore
+        self.on_overdue: Callable[[Block], None] = _ignore
+        self._cells: dict[str, Cell] = {}
+        self._known: dict[Origin, _Known] = {}
         self._timer: asyncio.TimerHandle | None = None
         self._timer_due = math.inf
         self.rearrange(plan, same_unit=False)
 
     def rearrange(self, plan: DevicePlan, same_unit: bool) -> None:
-        """Make the cells those of this plan. What is known of the same unit stays known."""
-        self._max_age = {block: block.max_age or math.inf for block in plan.driver.blocks}
-        for polled, period in plan.poll_periods().items():
-            if period is not None:
-                self._max_age[polled] = period + max(period, MIN_GRACE)
+        """Follow this plan. What is known of the same unit stays known."""
+        mapped, known = mapped_by(plan), self._known
         if not same_unit:
-            self._readings.clear()
-        old = {n: self._cells_of(n) for n in self.points if same_unit or n in STATUS_POINTS}
-        self.device, self.cells, self.points = plan.name, [], {}
-        self._further_cells, self._cells_of_block = {}, {}
-        for row in plan.rows:
-            name = row.point
-            cell = self._cell_for(plan, row, old.get(name, ()), len(self._cells_of(name)))
-            self.cells.append(cell)
-            if self.points.setdefault(name, cell) is not cell:
-                self._further_cells.setdefault(name, []).append(cell)
-            if (block := plan.driver.block_of.get(name)) and block.pace is not Pace.NEVER:
-                self._cells_of_block.setdefault(block, []).append(cell)
-        self.recorded = [cell for cell in self.points.values() if cell.row.history]
+            known = {name: known[name] for name in STATUS_POINTS if name in known}
+        cells = self._cells if plan.name == self.device else {}
+        self.device, self.mapped, self._cells = plan.name, mapped, {}
+        self._known = {
+            origin: known.get(origin) or self._at_first(origin) for origin in mapped.names_from
+        }
+        for name, cell in cells.items():
+            if name in mapped.row_of and (same_unit or name in STATUS_POINTS):
+                self._cells[name], cell.row = cell, mapped.row_of[name]
+        self.recorded = [self.cell(name) for name in mapped.recorded]
         self.expire()
 
+    def cell(self, name: str) -> Cell:
+        """Raises KeyError if the point is not mapped."""
+        if (cell := self._cells.get(name)) is None:
+            mapped = self.mapped
+            known = self._known[mapped.origin_of[name]]
+            cell = Cell(self.device, mapped.points[name], mapped.row_of[name], known)
+            self._cells[name] = cell
+        return cell
+
+    def shown(self, name: str) -> tuple[Value | None, Quality]:
+        """A mapped point's value and quality, without making a cell for it."""
+        return self._known[self.mapped.origin_of[name]].of(name)
+
+    def qualities(self) -> Counter[Quality]:
+        """How many points have each."""
+        return Counter(self.shown(name)[1] for name in self.mapped.row_of)
+
     def take_reading(self, block: Block, values: Record, read_at: float) -> None:
-        due = read_at + self._max_age[block]
-        if due > monotonic():
-            self._readings[block] = read_at, values
-            self._update(self._cells_of_block.get(block, ()), values, Quality.GOOD, read_at)
-            self._watch_until(due)
+        now, due = monotonic(), read_at + self.mapped.max_age[block]
+        if due <= now:
+            return
+        known = self._known[block]
+        old, before = known.values, known.quality
+        known.time, known.received = time.time() - (now - read_at), read_at
+        if before is not Quality.GOOD or values != old:
+            known.values, known.quality = dict(values), Quality.GOOD
+            names = self.mapped.names_from[block]
+            if before is Quality.GOOD:
+                names = [name for name in names if values.get(name) != old.get(name)]
+            elif before is Quality.STALE:  # what was absent and still is has not changed
+                names = [n for n in names if values.get(n) is not None or old.get(n) is not None]
+            self._announce(names)
+        self._watch_until(due)
 
     def put(self, values: Record, quality: Quality = Quality.GOOD) -> None:
-        """Set points that no reading sets."""
-        cells = [cell for name in values for cell in self._cells_of(name)]
-        self._update(cells, values, quality, monotonic())
+        """Set points that no reading sets, if they are mapped. Each keeps to one `quality`."""
+        now, unix_time, changed = monotonic(), time.time(), []
+        for name, value in values.items():
+            if (known := self._known.get(name)) is None:
+                continue
+            known.quality, known.time, known.received = quality, unix_time, now
+            if value != known.values.get(name):
+                known.values[name] = value
+                changed.append(name)
+        self._announce(changed)
 
     def reading_since(self, block: Block, moment: float) -> Record | None:
         """The block's values, mapped or not, if they were read since then and are not stale."""
-        read_at, values = self._readings.get(block, (-math.inf, None))
-        return values if read_at >= moment else None
+        known = self._known.get(block)
+        fresh = known and known.quality is Quality.GOOD and known.received >= moment
+        return known.values if known and fresh else None
 
     def mark_stale(self, blocks: Iterable[Block]) -> None:
-        changed = []
+        changed: list[str] = []
         for block in blocks:
-            self._readings.pop(block, None)
-            for cell in self._cells_of_block.get(block, ()):
-                if cell.quality is Quality.GOOD:
-                    cell.quality = Quality.STALE
-                    changed.append(cell)
-        if changed:
-            self.announce(changed)
+            known = self._known.get(block)  # a write may outlast a reload to another kind of unit
+            if known and known.quality is Quality.GOOD:
+                known.quality, names = Quality.STALE, self.mapped.names_from[block]
+                changed += (name for name in names if known.values.get(name) is not None)
+        self._announce(changed)
 
     def mark_all_stale(self) -> None:
-        self.mark_stale(self._max_age)
+        self.mark_stale(self.mapped.max_age)
 
     def expire(self) -> None:
         """Mark what is overdue. A timer does this, unless the process was stalled."""
-        now = monotonic()
-        for block, (read_at, _) in list(self._readings.items()):
-            due = read_at + self._max_age[block]
-            if due > now:
-                self._watch_until(due)
-            else:
-                self.mark_stale([block])
-                self.on_overdue(block)
+        now, next_due, good = monotonic(), math.inf, Quality.GOOD
+        for block, max_age in self.mapped.max_age.items():
+            if (known := self._known[block]).quality is good:
+                if (due := known.received + max_age) <= now:
+                    self.mark_stale([block])
+                    self.on_overdue(block)
+                elif due < next_due:
+                    next_due = due
+        self._watch_until(next_due)
 
     def close(self) -> None:
         """Stop announcing and ageing."""
-        self.announce = lambda cells: None
+        self.announce = _ignore
         self._timer_due = -math.inf
         if self._timer:
             self._timer.cancel()
 
-    def _cells_of(self, name: str) -> Sequence[Cell]:
-        first = self.points.get(name)
-        return (first, *self._further_cells.get(name, ())) if first else ()
+    def _at_first(self, origin: Origin) -> _Known:
+        if isinstance(origin, Block) or origin in STATUS_POINTS:
+            return _Known({})
+        if isinstance(self.mapped.points[origin], Command):
+            return _Known({origin: False}, Quality.GOOD, time.time(), monotonic())
+        return _Known({}, Quality.ABSENT)
 
-    def _cell_for(
-        self, plan: DevicePlan, row: MappingRow, before: Sequence[Cell], index: int
-    ) -> Cell:
-        """The same object where there was one, so that its history and trend go on."""
-        if index < len(before) and before[index].device == plan.name:
-            before[index].row = row
-            return before[index]
-        if before:
-            return replace(before[0], device=plan.name, row=row)
-        cell, block = (
-            Cell(plan.name, plan.point(row.point), row),
-            plan.driver.block_of.get(row.point),
-        )
-        if isinstance(cell.point, Command):
-            cell.value, cell.quality = False, Quality.GOOD
-            cell.time, cell.received = time.time(), monotonic()
-        elif block and block.pace is Pace.NEVER:
-            cell.quality = Quality.ABSENT
-        elif block in self._readings:
-            cell.received, values = self._readings[block]
-            cell.time, cell.value = _unix_time(cell.received), values.get(row.point)
-            cell.quality = Quality.ABSENT if cell.value is None else Quality.GOOD
-        return cell
-
-    def _update(self, cells: Iterable[Cell], values: Record, present: Quality, at: float) -> None:
-        now, changed, absent = _unix_time(at), [], Quality.ABSENT
-        for cell in cells:
-            value = values.get(cell.point.name)
-            quality = absent if value is None else present
-            cell.time, cell.received = now, at
-            if value != cell.value or quality is not cell.quality:
-                cell.value, cell.quality = value, quality
-                changed.append(cell)
-        if changed:
-            self.announce(changed)
+    def _announce(self, names: Sequence[str]) -> None:
+        if names:
+            cells = self._cells
+            self.announce(Change(self, names, [cells[name] for name in names if name in cells]))
 
     def _watch_until(self, due: float) -> None:
         if due < self._timer_due:
@@ -193,5 +229,22 @@ class Store:
         self.expire()
 
 
-def _unix_time(moment: float) -> float:
-    return time.time() - (monotonic() - moment)
+class _Cells(Mapping[str, Cell]):
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def __getitem__(self, name: str) -> Cell:
+        return self._store.cell(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._store.mapped.row_of
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._store.mapped.row_of)
+
+    def __len__(self) -> int:
+        return len(self._store.mapped.row_of)
+
+
+def _ignore(_: object) -> None:
+    pass

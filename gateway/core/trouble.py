@@ -17,7 +17,7 @@ class Trouble:
         self.name = name
         self._alarms = alarms
         self._title = title
-        self._alarm = alarms.declare(None, name, title, severity)
+        self._alarm = alarms.declare(name, title, severity)
 
     @property
     def active(self) -> bool:

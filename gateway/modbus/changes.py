@@ -32,10 +32,10 @@ def changes_of(unit: Unit, request: Write) -> list[Change]:
     """In address order. What cannot be written is there too, as an item with a problem."""
     parts = list(_parts(unit, request))
     wanted = [part for part in parts if not _is_filler(unit, *part)]
-    writable = any(f.row.access == "rw" for at, _ in wanted for f in unit.fields_at.get(at, ()))
+    writable = any(f.row.access == "rw" for at, _ in wanted for f in unit.fields_at(at))
     changes = []
     for address, raw in wanted if writable else parts:
-        fields = unit.fields_at.get(address)
+        fields = unit.fields_at(address)
         if not fields:
             changes.append(_unmapped(unit, address, int.from_bytes(raw)))
         elif fields[0].row.bit is not None:
@@ -49,7 +49,7 @@ def changes_of(unit: Unit, request: Write) -> list[Change]:
 
 def bit_changes(unit: Unit, request: MaskWrite) -> list[Change]:
     """Only the bits that the mask asks for, so that the others need not be known."""
-    fields, asked = unit.fields_at.get(request.address, []), ALL_BITS & ~request.keep
+    fields, asked = unit.fields_at(request.address), ALL_BITS & ~request.keep
     changes = [_bit(field, request.others) for field in fields if mask_of([field]) & asked]
     if not fields or request.others & asked & ~mask_of(fields):
         changes.append(_unmapped(unit, request.address, request.others & asked))
@@ -60,7 +60,7 @@ def _parts(unit: Unit, request: Write) -> Iterator[tuple[int, bytes]]:
     """Each value's address and bytes."""
     address, start = request.address, 0
     while start < len(request.data):
-        fields = unit.fields_at.get(address)
+        fields = unit.fields_at(address)
         size = fields[0].codec.size if fields else 1
         yield address, request.data[start : start + 2 * size]
         address, start = address + size, start + 2 * size
@@ -68,7 +68,7 @@ def _parts(unit: Unit, request: Write) -> Iterator[tuple[int, bytes]]:
 
 def _is_filler(unit: Unit, address: int, raw: bytes) -> bool:
     """Whether it asks for nothing, and is there only because a block was read and written back."""
-    if not (fields := unit.fields_at.get(address)):
+    if not (fields := unit.fields_at(address)):
         return not any(raw) and unit.is_gap(address)
     field = fields[0]
     if field.row.bit is not None or isinstance(field.source, Own):
@@ -94,7 +94,7 @@ def _clock_reading(unit: Unit, field: Field, raw: bytes) -> datetime | None:
 
 def _word_of_bits(unit: Unit, address: int, word: int) -> list[Change]:
     """Bits that cannot be written are let through if they are given as they read."""
-    fields = unit.fields_at[address]
+    fields = unit.fields_at(address)
     fixed = [field for field in fields if field.row.access != "rw"]
     same = mask_of(fixed) & ~(word ^ bits_of(fixed)) if len(fixed) < len(fields) else 0
     return bit_changes(unit, MaskWrite(address, keep=same, others=word))

@@ -92,7 +92,7 @@ class CommandRegisters:
             start = 2 * (field.address - request.address)
             raw = data[start : start + 2 * field.codec.size]
             if field.row.bit is not None:  # a press is never held, even in a word that is
-                pressed = mask_of(f for f in unit.fields_at[field.address] if f.is_button)
+                pressed = mask_of(f for f in unit.fields_at(field.address) if f.is_button)
                 pressed &= ~self._words.at(ids, field.address).word
                 raw = (int.from_bytes(raw) & ~pressed).to_bytes(2)
             if field.is_button:
@@ -124,14 +124,14 @@ class CommandRegisters:
         step = step_for(field.source.value, attempt, change.number, monotonic())
         attempts = self._give(ids, unit_id, field, raw, step in (Step.FIRE, Step.CLEAR))
         if not same:
-            mapped = {other.row.point for other in unit.fields_at[field.address]}
+            mapped = {other.row.point for other in unit.fields_at(field.address)}
             for spent in attempts.keys() - (mapped - {name}):
                 del attempts[spent]
         if change.number:
             attempt = attempts.setdefault(name, Attempt(Outcome.REFUSED))
             if step is Step.FIRE:
                 attempt.begin()
-        field.source.value = change.number
+        field.hold(change.number)
         return Press(change, step, attempt)
 
     def _press(self, unit_id: int, unit: Unit, change: Change, raw: bytes, at: Arrival) -> Press:
@@ -141,7 +141,7 @@ class CommandRegisters:
         if field.source.value and press.step is not Step.REFUSE:  # the PLC has let go
             raw = bytes(len(raw)) if field.row.bit is None else raw
             self._give(ids, unit_id, field, raw, matters=True).pop(change.item.name, None)
-            field.source.value = 0
+            field.hold(0)
         return press
 
     def _give(
@@ -165,7 +165,7 @@ class CommandRegisters:
             self._take_over(self._words.decoded)
         for unit, ids in self._ids.items():
             for field in unit.commands:
-                field.source.value = self._held(ids, field)
+                field.hold(self._held(ids, field))
             unit.show(field.source for field in unit.commands)
 
     def _held(self, ids: list[int], field: Field) -> Value:

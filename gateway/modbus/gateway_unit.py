@@ -8,7 +8,8 @@ from gateway.config.mapping.row import MappingRow, RegisterType
 from gateway.config.sections.modbus import EXTRA_SLOTS
 from gateway.core.live_device import LiveDevice
 from gateway.modbus.codec import codec_for
-from gateway.modbus.unit import Field, Own, Source, Unit
+from gateway.modbus.places import Place, Places
+from gateway.modbus.unit import Field, Own, Part, Unit
 from gateway.modbus.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
@@ -25,8 +26,12 @@ def _row(point: str, type: RegisterType, address: int = 0, bit: int | None = Non
     return MappingRow(point=point, type=type, address=address, bit=bit)
 
 
+def _places(*rows: MappingRow) -> Places:
+    return Places([Place(row.address or 0, row, codec_for(row)) for row in rows])
+
+
 # As at the start of every shipped mapping.
-STATUS_BLOCK = (
+STATUS_BLOCK = _places(
     _row("status.online", "uint16", 0),
     _row("status.age", "uint16", 1),
     _row("status.heartbeat", "uint16", 2),
@@ -38,7 +43,7 @@ STATUS_BLOCK = (
     _row("status.writes", "uint32", 10),
     _row("status.writes_throttled", "uint32", 12),
 )
-_ONLINE = [_row("status.online", "bool", bit=bit) for bit in range(16)]
+_ONLINE = [_places(_row("status.online", "bool", bit=bit)) for bit in range(16)]
 _SHORT, _LONG = _row("", "uint16"), _row("", "uint32")
 
 
@@ -69,14 +74,14 @@ def gateway_unit(
         register = watchdog.section.heartbeat_register
         fields.append(_field(register, _SHORT, watchdog.heartbeat))
         fields.append(_field(register + WATCHDOG_STATE_OFFSET, _SHORT, watchdog.state))
-    for slot, device in slots.items():
-        cells, block = device.store.points, STATUS_BLOCKS + STATUS_BLOCK_SIZE * slot
-        fields.append(_field(ONLINE_BITS + slot // 16, _ONLINE[slot % 16], cells["status.online"]))
-        fields += [_field(block, row, cells[row.point]) for row in STATUS_BLOCK]
     # A vacant slot reads as offline, so that removing a device breaks no PLC's read.
-    end = STATUS_BLOCKS + STATUS_BLOCK_SIZE * EXTRA_SLOTS.stop
-    return Unit([[*fields, _field(end - 1, _SHORT, Own())]], stale="hold")
+    fields.append(_field(STATUS_BLOCKS + STATUS_BLOCK_SIZE * EXTRA_SLOTS.stop - 1, _SHORT, Own()))
+    parts = []
+    for slot, device in slots.items():
+        parts.append(Part(device, ONLINE_BITS + slot // 16, _ONLINE[slot % 16]))
+        parts.append(Part(device, STATUS_BLOCKS + STATUS_BLOCK_SIZE * slot, STATUS_BLOCK))
+    return Unit(parts, stale="hold", own=fields)
 
 
-def _field(base: int, row: MappingRow, source: Source) -> Field:
-    return Field(base + (row.address or 0), row, codec_for(row), source)
+def _field(address: int, row: MappingRow, source: Own) -> Field:
+    return Field(address, row, codec_for(row), source)

@@ -53,11 +53,10 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
             await asyncio.sleep(1.01 - uptime % 1)
 
     async with contextlib.AsyncExitStack() as stack:
-        stack.callback(runtime.changed.listen(registers.show_cells))
+        stack.callback(runtime.changed.listen(registers.show))
         await words.save()  # loads them
         stack.push_async_callback(words.save)
         stack.callback(runtime.chores.start("command registers", words.keep_trying()).cancel)
-        await registers.prepare(_section(runtime), runtime.devices)
         stack.push_async_callback(slave.close)
         follow_site()
         stack.callback(runtime.reloaded.listen(follow_site))

@@ -43,7 +43,7 @@ class Watchdog:
         self.heartbeat = Own()
         self.state = Own(State.WAITING)
         self.alarm = owner.runtime.alarms.declare(
-            None, f"watchdog.{name}", f"The Modbus heartbeat of {name} has stopped", SEVERITY
+            f"watchdog.{name}", f"The Modbus heartbeat of {name} has stopped", SEVERITY
         )
         self._owner = owner
         self._now = owner.runtime.stalls.running_time

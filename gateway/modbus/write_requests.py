@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from gateway.core.arrival import Arrival
 from gateway.core.audit import Audit, AuditEntry
 from gateway.core.callers import Caller, Result, overall
-from gateway.core.store import Cell, Quality
+from gateway.core.store import NOT_CURRENT, Cell, Quality
 from gateway.core.write_path import ABANDONED, may_write, refuse, submit, write
 from gateway.core.writes.repeats import FRESH, MAX_PAUSE
 from gateway.core.writes.sender import Results
@@ -21,7 +21,7 @@ from gateway.modbus.changes import Change, bit_changes, changes_of
 from gateway.modbus.command_life import Step
 from gateway.modbus.command_registers import CommandRegisters
 from gateway.modbus.pdu import MaskWrite, Write
-from gateway.modbus.unit import NOT_CURRENT, Field, Unit
+from gateway.modbus.unit import Field, Unit
 from gateway.status import Outcome
 from southbound import DeviceError, Written
 
@@ -48,7 +48,7 @@ class WriteRequests:
     ) -> Result | Coroutine[Any, Any, Result]:
         """The result, or what will give it. The request has its place in the order at once."""
         if isinstance(request, MaskWrite):
-            fields = unit.fields_at.get(request.address)
+            fields = unit.fields_at(request.address)
             if not fields or fields[0].row.bit is not None:
                 return self._begin(origin, unit, request, bit_changes(unit, request))
             field = fields[0]
@@ -174,7 +174,8 @@ class WriteRequests:
             problem = Result.of(too_late())
         except DeviceError as error:
             problem = Result.of(error)
-        if cell.quality in NOT_CURRENT or _held(field) is None or cell not in device.store.cells:
+        replaced = device.store.points.get(cell.point.name) is not cell
+        if cell.quality in NOT_CURRENT or _held(field) is None or replaced:
             problem = problem or NOTHING_TO_MASK
         [change] = changes_of(unit, _masked(field, request))
         item = change.item._replace(problem=problem)

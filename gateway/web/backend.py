@@ -10,7 +10,6 @@ from typing import Self
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gateway.core.alarms import Alarm
 from gateway.core.arrival import Arrival
 from gateway.core.callers import Caller, Client
 from gateway.core.layout import LiveLine
@@ -37,8 +36,6 @@ class Backend:
         self.trends = Trends(runtime)
         self.revision = secrets.token_hex(4)
         """Changes with each start and reload, after which descriptions must be fetched anew."""
-        self.alarms = {alarm for alarm in runtime.alarms.all.values() if alarm.retained}
-        """Active or unacknowledged: a few, among up to 100,000 conditions."""
         self.under_way: set[str] = set()
         """Long jobs, of which none may run twice at once."""
         self.progress: dict[str, tuple[str, int, int]] = {}
@@ -49,7 +46,6 @@ class Backend:
         self._undo = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
-        self._undo.callback(self.runtime.alarms.changed.listen(self._alarm_changed))
         self._undo.callback(self.runtime.reloaded.listen(self._reloaded))
         self._undo.callback(self.runtime.chores.start("trends", self.trends.run()).cancel)
         self.runtime.client_lists.append(self._clients)
@@ -83,9 +79,6 @@ class Backend:
             for (address, user), (since, seen) in self._visitors.items()
             if monotonic() - seen < VISITOR_TIMEOUT
         ]
-
-    def _alarm_changed(self, alarm: Alarm) -> None:
-        (self.alarms.add if alarm.retained else self.alarms.discard)(alarm)
 
     def _reloaded(self, _: None) -> None:
         self.trends.follow_site()

@@ -35,7 +35,7 @@ def _quick(monkeypatch):
 
 
 def alarms(runtime):
-    return {a.name: a.message for a in runtime.alarms.all.values() if a.active and not a.device}
+    return {a.name: a.message for a in runtime.alarms.retained if a.active and not a.device}
 
 
 async def modbus_answers(rig):

@@ -26,7 +26,7 @@ def rig(tmp_path, monkeypatch):
 async def run(rig, fallback=True):
     """The devices that ran, and the alarm's message."""
     async with running_file(rig.path, fallback=fallback) as runtime:
-        alarm = runtime.alarms.all[None, "fallback"]
+        alarm = runtime.alarms.find(None, "fallback")
         return list(runtime.devices), alarm.active and alarm.message
 
 
@@ -47,7 +47,7 @@ async def test_the_last_site_runs_until_a_good_reload(rig, name, content):
     with pytest.raises(ConfigError):
         await run(rig, fallback=False)
     async with running_file(rig.path, fallback=True) as runtime:
-        alarm, points = runtime.alarms.all[None, "fallback"], runtime.devices["toy1"].store.points
+        alarm, points = runtime.alarms.find(None, "fallback"), runtime.devices["toy1"].store.points
         assert "temperature" in points and "fan" not in points
         with pytest.raises(ConfigError):
             await runtime.reload(CALLER)

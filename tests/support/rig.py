@@ -87,7 +87,7 @@ class Ports:
 
 def all_read(runtime):
     return all(
-        device.health.online and all(c.quality is not Quality.WAITING for c in device.store.cells)
+        device.health.online and Quality.WAITING not in device.store.qualities()
         for device in runtime.devices.values()
     )
 

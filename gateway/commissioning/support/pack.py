@@ -6,7 +6,6 @@ import json
 import platform
 import re
 import zipfile
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from importlib import metadata
@@ -154,13 +153,13 @@ def _health(runtime: Runtime) -> dict[str, Any]:
                 "message": device.store.points["status.message"].value,
                 "exchanges": device.totals.exchanges,
                 "errors": dict(device.totals.errors),
-                "qualities": dict(Counter(str(cell.quality) for cell in device.store.cells)),
+                "qualities": dict(device.store.qualities()),
             }
             for name, device in runtime.devices.items()
         },
         "alarms": [
             {"device": alarm.device, "name": alarm.name, "time": alarm.time}
-            for alarm in runtime.alarms.all.values()
+            for alarm in runtime.alarms.retained
             if alarm.active
         ],
     }

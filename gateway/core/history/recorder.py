@@ -22,7 +22,7 @@ from gateway.core.history.file import HistoryFile
 from gateway.core.history.reader import Reader
 from gateway.core.history.recording import HistoryUnavailable, Recording
 from gateway.core.live_device import LiveDevice
-from gateway.core.store import Cell, Quality
+from gateway.core.store import Cell, Change, Quality
 from gateway.core.trouble import Trouble
 from southbound import Value
 
@@ -41,7 +41,7 @@ class RunningSite(Protocol):
     site: Site
     alarms: Alarms
     chores: Chores
-    changed: Event[list[Cell]]
+    changed: Event[Change]
     reloaded: Event[None]
 
     @property
@@ -84,7 +84,9 @@ class History(Recording):
 
     async def __aenter__(self) -> Self:
         self._follow_site()
-        self._stack.callback(self._runtime.changed.listen(self._record))
+        self._stack.callback(
+            self._runtime.changed.listen(lambda change: self._record(change.cells))
+        )
         self._stack.callback(self._runtime.reloaded.listen(lambda _: self._follow_site()))
         self._stack.callback(self._runtime.chores.start("history", self._keep_saving()).cancel)
         return self

@@ -57,7 +57,7 @@ def _details(
     verb, _, name = entry.what.partition(" ")
     if verb in RESPONSES and name:
         (kind, method), comment = RESPONSES[verb], text(str(entry.new or ""))
-        alarm = runtime.alarms.all.get((entry.device or None, name))
+        alarm = runtime.alarms.find(entry.device or None, name)
         event_id = Variant(alarm and conditions.answered_event(alarm), ua.VariantType.ByteString)
         return kind, {
             "MethodId": Variant(ua.NodeId(method)),

@@ -39,7 +39,7 @@ class AlarmNodes:
         device, _, rest = identifier.partition(f"{FOLDER}/")
         for depth in range(MAX_DEPTH + 1):  # an alarm's name may have slashes too
             name, *path = rest.rsplit("/", depth)
-            alarm = self._alarms.all.get((device or None, name))
+            alarm = self._alarms.find(device or None, name)
             if alarm and (node := self._part(alarm, tuple(path)) if path else _condition(alarm)):
                 return node
         return None

@@ -69,6 +69,6 @@ def _own_words(runtime: Runtime, node: Node) -> str | None:
         case PointOf(device, point, _):
             return runtime.devices[device].store.points[point.name].row.description
         case ConditionOf(device, name):
-            return runtime.alarms.all[device, name].own_words
+            return alarm.own_words if (alarm := runtime.alarms.find(device, name)) else None
     live = runtime.devices.get(node.id.Identifier)
     return live.plan.section.description if live else None

@@ -71,7 +71,8 @@ class StandardMethods:
         """An operator's response to one event of a condition."""
         if not isinstance(owner.subject, ConditionOf):
             raise Refusal(Status.BadNodeIdInvalid, "name the condition, not its type")
-        alarm = self._runtime.alarms.all[owner.subject]
+        alarm = self._runtime.alarms.find(*owner.subject)
+        assert alarm, "its node has just been found"
         event_id, comment = typed(given, bytes, ua.LocalizedText)
         if not self._conditions.is_current(alarm, event_id):
             raise Refusal(Status.BadEventIdUnknown)
@@ -110,7 +111,7 @@ class StandardMethods:
             raise Refusal(Status.BadMonitoredItemIdInvalid)
         items = [item for group in listeners.values() for item in group]
         _announce(items, Event(Ids.RefreshStartEventType, None, "Refresh starts"))
-        async for alarm in paced(list(self._runtime.alarms.all.values())):
+        async for alarm in paced(list(self._runtime.alarms.retained)):
             if alarm.retained:
                 event = self._conditions.event(alarm)
                 for notifier in {SERVER, source_of(alarm.device)}:

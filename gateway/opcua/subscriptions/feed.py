@@ -5,7 +5,7 @@ import math
 
 from asyncua import ua
 
-from gateway.core.store import Cell
+from gateway.core.store import Cell, Change
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.members import value_range
 from gateway.opcua.model.nodes import Node, PointOf
@@ -33,10 +33,10 @@ class Feed:
         self._constants: dict[ua.NodeId, Sample] = {}
         """Large ones, which all items share."""
 
-    def changed(self, cells: list[Cell]) -> None:
+    def changed(self, change: Change) -> None:
         watchers = self._watchers
         if watchers:
-            for cell in cells:
+            for cell in change.cells:
                 if watch := watchers.get(cell):
                     sample = Sample.of_cell(cell, watch[0])
                     for item in watch[1]:

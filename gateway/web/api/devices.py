@@ -59,7 +59,7 @@ async def describe(request: web.Request) -> web.Response:
 @routes.get(f"{DEVICE}/values")
 async def values(request: web.Request) -> web.Response:
     device = device_of(request)
-    marks = views.in_alarm(runtime_of(request).alarms.of(device.name))
+    marks = views.in_alarm(runtime_of(request).alarms.active_of(device.name))
     readings = {
         name: views.reading(device, cell) | marks.get(name, {})
         for name, cell in device.store.points.items()

@@ -66,14 +66,21 @@ OF_SITE = (
         "own_alarm",
         "gauge",
         "An alarm about the gateway itself is active",
-        lambda b: _by("name", ((a.name, 1) for a in b.alarms if a.active and not a.device)),
+        lambda b: _by(
+            "name", ((a.name, 1) for a in b.runtime.alarms.retained if a.active and not a.device)
+        ),
     ),
-    Family("alarms_active", "gauge", "Active alarms", lambda b: sum(a.active for a in b.alarms)),
+    Family(
+        "alarms_active",
+        "gauge",
+        "Active alarms",
+        lambda b: sum(a.active for a in b.runtime.alarms.retained),
+    ),
     Family(
         "alarms_unacknowledged",
         "gauge",
         "Alarms that await acknowledgement",
-        lambda b: sum(not alarm.acknowledged for alarm in b.alarms),
+        lambda b: sum(not alarm.acknowledged for alarm in b.runtime.alarms.retained),
     ),
     Family(
         "clients",

@@ -94,8 +94,8 @@ async def status(request: web.Request) -> web.Response:
             "devices": {"total": len(devices), "online": sum(d.health.online for d in devices)},
             "lines": {"total": len(lines), "open": sum(not line.line.down for line in lines)},
             "alarms": {
-                "active": sum(alarm.active for alarm in backend.alarms),
-                "unacknowledged": sum(not alarm.acknowledged for alarm in backend.alarms),
+                "active": sum(alarm.active for alarm in runtime.alarms.retained),
+                "unacknowledged": sum(not alarm.acknowledged for alarm in runtime.alarms.retained),
             },
             "clients": len(connected(runtime)),
         }
@@ -115,7 +115,7 @@ async def lines(request: web.Request) -> web.Response:
 
 @routes.get(f"{API}/devices")
 async def devices(request: web.Request) -> web.Response:
-    alarms = Counter(alarm.device for alarm in request.app[BACKEND].alarms if alarm.active)
+    alarms = Counter(alarm.device for alarm in runtime_of(request).alarms.retained if alarm.active)
     found = list(runtime_of(request).devices.values())
     if (only := request.query.get("only")) == "offline":
         found = [device for device in found if not device.health.online]
@@ -130,7 +130,9 @@ async def devices(request: web.Request) -> web.Response:
 
     def view(device: LiveDevice) -> views.Json:
         texts = texts_of(request, device.name)
-        headlines = views.headlines(device, runtime_of(request).alarms.of(device.name), texts)
+        headlines = views.headlines(
+            device, runtime_of(request).alarms.active_of(device.name), texts
+        )
         return views.device(device, texts) | {"alarms": alarms[device.name], "headlines": headlines}
 
     return page(request, "devices", found, words, view)
@@ -141,7 +143,10 @@ async def alarms(request: web.Request) -> web.Response:
     return page(
         request,
         "alarms",
-        sorted(request.app[BACKEND].alarms, key=lambda a: (a.acknowledged, -a.severity, -a.time)),
+        sorted(
+            runtime_of(request).alarms.retained,
+            key=lambda a: (a.acknowledged, -a.severity, -a.time),
+        ),
         lambda alarm: f"{alarm.device or 'gateway'} {alarm.name} {alarm_message(request, alarm)}",
         lambda alarm: views.alarm(alarm) | {"message": alarm_message(request, alarm)},
     )
@@ -150,7 +155,7 @@ async def alarms(request: web.Request) -> web.Response:
 @routes.post(f"{API}/alarms/acknowledge")
 async def acknowledge(request: web.Request) -> web.Response:
     body, runtime = await body_of(request, Acknowledgement), runtime_of(request)
-    alarm = runtime.alarms.all.get((body.device, body.name))
+    alarm = runtime.alarms.find(body.device, body.name)
     if alarm is None:
         return answer(Result(Outcome.NOT_SUPPORTED, f"there is no alarm {body.name!r}"))
     if alarm.acknowledged:

@@ -137,9 +137,9 @@ def addresses(site: Site, live: LiveDevice) -> dict[str, dict[str, list[Json]]]:
     """Each point's registers and coils. A mapping may serve one at several addresses."""
     section = live.plan.section
     found: dict[str, dict[str, list[Json]]] = defaultdict(lambda: {"registers": [], "coils": []})
-    for cell in live.store.cells if site.modbus and section.unit else ():
-        row, own = cell.row, found[cell.point.name]
-        trigger = {"trigger": row.trigger} if isinstance(cell.point, Command) else {}
+    for row in live.plan.rows if site.modbus and section.unit else ():
+        own, point = found[row.point], live.plan.point(row.point)
+        trigger = {"trigger": row.trigger} if isinstance(point, Command) else {}
         if row.address is not None:
             layout = {key: getattr(row, key) for key in ("type", "scale", "offset", "order", "bit")}
             own["registers"].append({"address": section.base + row.address, **layout, **trigger})

@@ -103,7 +103,7 @@ async def test_a_write_only_clock_is_set_daily_and_for_daylight_saving(tmp_path,
 async def test_the_alarm_names_the_device_and_ends_with_its_cause(tmp_path, host, monkeypatch):
     monkeypatch.setattr(clock_sync, "CHECK_PERIOD", 0.05)
     async with in_berlin(tmp_path, "navigator", clock_sync=True) as (runtime, _, unit):
-        alarm = runtime.alarms.all[None, "clock_sync.dev"]
+        alarm = runtime.alarms.find(None, "clock_sync.dev")
         await until(lambda: alarm.active)
         assert "dev is not set" in alarm.message and "synchronised" in alarm.message
         host.synchronised = True

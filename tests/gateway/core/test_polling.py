@@ -34,14 +34,14 @@ async def test_a_silent_device_goes_stale_and_returns_by_itself(tmp_path, caplog
         assert (points["temperature"].value, points["temperature"].quality) == (21.5, Quality.STALE)
         assert points["limit.low"].quality is Quality.STALE
         assert points["status.last_error"].value == Outcome.NO_REPLY
-        assert runtime.alarms.all["toy1", "offline"].active
+        assert runtime.alarms.find("toy1", "offline").active
         asked = len(unit.requests)
         await until(lambda: len(unit.requests) > asked)
         unit.set("serial_number", "NEW")
         unit.silent = False
         await until(lambda: points["serial_number"].value == "NEW")
         assert points["status.online"].value and points["status.message"].value == ""
-        assert not runtime.alarms.all["toy1", "offline"].active
+        assert not runtime.alarms.find("toy1", "offline").active
     assert (caplog.text.count("is offline"), caplog.text.count("is online")) == (1, 2)
 
 
@@ -101,7 +101,7 @@ async def test_limits_and_fault_bits_raise_alarms_until_acknowledged(tmp_path):
     site = TOY.replace("unit: 1", "mapping: alarm.csv")
     mapping = "point,alarm,deadband\ntemperature,<5 >80,2\noverheat,,"
     async with plant(tmp_path, site, alarm_csv=mapping) as rig, rig.gateway() as runtime:
-        high, unit = runtime.alarms.all["toy1", "temperature.high"], rig.units["toy1"]
+        high, unit = runtime.alarms.find("toy1", "temperature.high"), rig.units["toy1"]
         seen = []
         for temperature in (80.0, 80.5, 79.0, 77.0):
             unit.set("temperature", temperature)
@@ -113,4 +113,4 @@ async def test_limits_and_fault_bits_raise_alarms_until_acknowledged(tmp_path):
         assert runtime.acknowledge(Caller("anna", Role.OPERATOR), high).ok
         assert not high.retained
         unit.set("overheat", True)
-        await until(lambda: runtime.alarms.all["toy1", "overheat"].active)
+        await until(lambda: runtime.alarms.find("toy1", "overheat").active)

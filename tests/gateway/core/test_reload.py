@@ -131,7 +131,7 @@ async def test_a_new_limit_is_held_against_the_value_that_is_there(tmp_path):
     async with plant(tmp_path, site, few_csv="point\nlimit.low") as rig, rig.gateway() as runtime:
         rig.save(site, few_csv="point,alarm\nlimit.low,>10")
         await runtime.reload(ADMIN)
-        assert runtime.alarms.all["toy1", "limit.low.high"].active
+        assert runtime.alarms.find("toy1", "limit.low.high").active
 
 
 async def test_a_stop_that_waits_for_one_line_serves_no_other_as_good(tmp_path, monkeypatch):

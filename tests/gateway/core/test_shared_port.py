@@ -51,7 +51,7 @@ async def test_two_modems_raise_an_alarm_and_leave_no_good_value(tmp_path, monke
         SimulatedLine([rival := ToySimulator(1)]) as bus,
     ):
         bus.dial("127.0.0.1", rig.ports["dial"])
-        alarm = await until(lambda: runtime.alarms.all.get((None, "rivals.bus")))
+        alarm = await until(lambda: runtime.alarms.find(None, "rivals.bus"))
         assert alarm.active
         assert "give each a line with a `hello`" in alarm.message
         assert runtime.devices["toy_"].store.points["temperature"].quality is Quality.STALE

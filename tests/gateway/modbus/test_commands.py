@@ -150,7 +150,7 @@ async def test_a_file_that_cannot_be_understood_stops_only_commands(tmp_path, mo
     (tmp_path / "state").mkdir()
     (tmp_path / FILE).write_text(text)
     async with serving(tmp_path) as s:
-        alarm = s.runtime.alarms.all[None, "commands"]
+        alarm = s.runtime.alarms.find(None, "commands")
         assert alarm.active
         assert "modbus_commands.json" in alarm.message
         assert [await s.plc.write(RING, 1), await s.plc.write(LAMP, 1)] == [4, 0]

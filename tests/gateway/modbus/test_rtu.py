@@ -152,7 +152,7 @@ async def test_an_echo_of_a_reply_is_not_obeyed(tmp_path, keys):
 async def test_the_port_reopens_and_follows_reloads(tmp_path, monkeypatch):
     monkeypatch.setattr(serial_slave, "REOPEN_PERIOD", 0.02)
     async with on_a_bus(tmp_path, on_serial()) as s:
-        alarm = s.runtime.alarms.all[None, "modbus_serial"]
+        alarm = s.runtime.alarms.find(None, "modbus_serial")
         (tmp_path / "slave").unlink()
         s.wire.close()
         await until(lambda: alarm.active)

@@ -83,7 +83,7 @@ async def test_a_command_refused_on_a_full_disk_does_not_fire_after_a_restart(tm
             patch.setattr(command_file, "save_json", full)
             async with rig.gateway() as runtime, connected(rig) as plc:
                 assert [await plc.write(0, word) for word in (1, 2)] == [4, 4]
-                assert runtime.alarms.all[None, "commands"].active
+                assert runtime.alarms.find(None, "commands").active
         async with rig.gateway(), connected(rig) as plc:
             assert (await plc.write(0, 2), rings(rig.units["toy1"])) == (4, 0)
             assert (await plc.write(0, 3), rings(rig.units["toy1"])) == (0, 1)

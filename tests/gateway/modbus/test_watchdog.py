@@ -63,7 +63,7 @@ async def test_a_reload_leaves_it_running_with_its_new_timeout(tmp_path):
         s.rig.save(watched("50ms"))
         await s.runtime.reload(ADMIN)
         await until(lambda: s.toy.state["fan"])
-        alarm = s.runtime.alarms.all[None, "watchdog.plc1"]
+        alarm = s.runtime.alarms.find(None, "watchdog.plc1")
         assert alarm.active
         s.rig.save(site())
         await s.runtime.reload(ADMIN)

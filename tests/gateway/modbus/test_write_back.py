@@ -6,7 +6,6 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from gateway.core.store import Quality
 from gateway.modbus import changes
 from tests.gateway.modbus.plc import serving, shipped
 from tests.support.waiting import until
@@ -54,8 +53,8 @@ async def test_a_clock_is_not_set_back_to_a_reading_but_can_be_set(tmp_path, mon
     monkeypatch.setattr(changes, "RIGHT_TIME", 120)
 
     def shows(seconds):
-        store = s.runtime.devices["it"].store
-        store.put({"clock": datetime.fromtimestamp(seconds, UTC)}, Quality.GOOD)
+        it, values = s.runtime.devices["it"], {"clock": datetime.fromtimestamp(seconds, UTC)}
+        it.store.take_reading(it.driver.block_of["clock"], values, time.monotonic())
 
     def words(seconds):
         return struct.unpack(">HH", struct.pack(">I", seconds))

@@ -64,5 +64,5 @@ async def test_a_certificate_that_is_kept_though_invalid_raises_an_alarm(tmp_pat
     made_in(tmp_path / "state", 1970, days=365)
     site = "opcua: {listen: '127.0.0.1:$opcua'}" + TOY
     async with plant(tmp_path, site) as rig, rig.gateway(wait=False) as runtime:
-        alarm = runtime.alarms.all[None, "certificate"]
+        alarm = runtime.alarms.find(None, "certificate")
         assert alarm.active and "certificate.der: it is valid only from 1969" in alarm.message

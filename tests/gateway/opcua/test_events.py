@@ -288,7 +288,7 @@ async def test_an_operator_comments_on_the_record(tmp_path):
             (condition, ACKNOWLEDGE, (seen, words()), "Good"),
         ]:
             assert (await call(client, owner, method, *arguments))[0] == status
-        alarm = runtime.alarms.all["toy1", "overheat"]
+        alarm = runtime.alarms.find("toy1", "overheat")
         assert not runtime.comment(Caller("guest", Role.VIEWER), alarm, "mine").ok
         await watcher.drain()
         assert [(e["Comment"], e["AckedState/Id"]) for e in events[1:]] == [

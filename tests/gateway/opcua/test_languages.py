@@ -46,9 +46,9 @@ async def test_descriptions_labels_and_events_follow_the_sessions_locale(tmp_pat
 
             watchers = [await Watcher.on(client) for client in (russian, english)]
             ru, en = [await each.add_events("lamp", ["Message", "Comment"]) for each in watchers]
-            dimmed = runtime.alarms.all["lamp", "overheat.dimmed"]
+            dimmed = runtime.alarms.find("lamp", "overheat.dimmed")
             runtime.alarms.comment(dimmed, "anna", "no reply")
-            runtime.alarms.comment(runtime.alarms.all["lamp", "overheat.shutdown"], "anna", "")
+            runtime.alarms.comment(runtime.alarms.find("lamp", "overheat.shutdown"), "anna", "")
             await watchers[0].until(lambda: len(ru) == 2)
             await watchers[1].until(lambda: len(en) == 2)
             hot = "Высокая температура прожектора, яркость понижена"

@@ -177,7 +177,7 @@ async def test_tls_with_a_certificate_that_is_made_once_or_given(console, tmp_pa
             cookie = (await site.ask("session", login, ssl=trust)).headers["Set-Cookie"]
         assert {"HttpOnly", "SameSite=Strict", "Secure"} <= {*cookie.split("; ")}
     async with console(web="tls: true, certificate: missing.pem") as site:
-        assert "missing.pem: No such file" in site.runtime.alarms.all[None, "console"].message
+        assert "missing.pem: No such file" in site.runtime.alarms.find(None, "console").message
 
 
 async def test_a_crowd_of_logins_is_told_to_wait_not_that_its_password_is_wrong(

@@ -101,7 +101,7 @@ def test_a_lower_size_frees_the_disk_while_the_file_is_open(tmp_path, monkeypatc
 
 async def test_recording_leaves_the_last_of_the_disk_to_others(tmp_path, monkeypatch):
     async with plant(tmp_path, SITE, toy_csv=MAPPING) as rig, recording(rig) as (runtime, history):
-        alarm, usage = runtime.alarms.all[None, "history"], shutil.disk_usage(tmp_path)
+        alarm, usage = runtime.alarms.find(None, "history"), shutil.disk_usage(tmp_path)
         await history.save()
         with monkeypatch.context() as patch:
             patch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=1000))
@@ -125,7 +125,7 @@ async def test_a_file_of_a_newer_format_is_left_alone(tmp_path, torn):
     async with plant(tmp_path, SITE, toy_csv=MAPPING) as rig, recording(rig) as (runtime, history):
         with pytest.raises(HistoryUnavailable, match="not a database" if torn else "format 2"):
             await recorded(history)
-        assert runtime.alarms.all[None, "history"].active
+        assert runtime.alarms.find(None, "history").active
     assert path.read_bytes() == before
 
 
@@ -141,9 +141,9 @@ async def test_a_damaged_file_is_set_aside_and_recording_goes_on(tmp_path, monke
         await history.save()
         await history.save()
         assert await recorded(history) == [(21.5, GOOD)]
-        alarm = runtime.alarms.all[None, "history_damaged"]
+        alarm = runtime.alarms.find(None, "history_damaged")
         assert alarm.active and aside.name in alarm.message
-        assert not runtime.alarms.all[None, "history"].active
+        assert not runtime.alarms.find(None, "history").active
         assert aside.read_bytes()[sound:] == damaged[sound:]
         aside.unlink()
         await history.save()

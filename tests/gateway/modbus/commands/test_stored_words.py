@@ -119,7 +119,7 @@ async def test_which_word_was_given_last_outlasts_a_restart(tmp_path):
 @timeless
 async def test_a_full_disk_raises_the_alarm_takes_notes_and_is_tried_again(tmp_path):
     words = HeldWords(tmp_path, alarms := Alarms())
-    alarm, retrying = alarms.all[None, "commands"], asyncio.create_task(words.keep_trying())
+    alarm, retrying = alarms.find(None, "commands"), asyncio.create_task(words.keep_trying())
     with full_disk():
         for address in (0, 1):
             words.give(IDS, (1, address), 7, True)

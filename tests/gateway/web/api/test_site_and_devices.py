@@ -113,7 +113,7 @@ async def test_lists_are_searched_filtered_and_paged(console):
         assert await names("search=bus+CELLAR") == (1, ["toy2"])
         assert await names("only=offline") == await names("only=alarm") == (0, [])
         site.rig.units["toy1"].set("overheat", True)
-        await until(lambda: site.runtime.alarms.all["toy1", "overheat"].active)
+        await until(lambda: site.runtime.alarms.find("toy1", "overheat").active)
         assert await names("only=alarm") == (1, ["toy1"])
 
 
@@ -235,7 +235,7 @@ async def test_only_the_consoles_header_translates_and_never_a_mappings_descript
     async with console(lines, own_csv="point,description\noverheat,Serial number\n") as site:
         russian = {"Gateway-Language": "ru"}
         site.rig.units["toy1"].set("overheat", True)
-        await until(lambda: site.runtime.alarms.all["toy1", "overheat"].active)
+        await until(lambda: site.runtime.alarms.find("toy1", "overheat").active)
         about = await site.get("devices/toy1", headers=russian)
         shown = {point["name"]: point["description"] for point in about["points"]}
         assert (shown["overheat"], shown["status.online"]) == ("Serial number", "Прибор отвечает")
