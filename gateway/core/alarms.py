@@ -151,10 +151,13 @@ class Alarms:
         watch = self._watches.get(change.store.device)
         # In the middle of a reload it has none yet; `watch` will catch up.
         if watch and watch.plan is watch.device.plan and watch.device.store is change.store:
-            moved_by = watch.conditions.moved_by
-            for name in change.names:
-                for condition in moved_by.get(name, ()):
-                    self._evaluate(watch, condition)
+            self._evaluate_points(watch, change.names)
+
+    def _evaluate_points(self, watch: _Watch, names: Iterable[str]) -> None:
+        moved_by = watch.conditions.moved_by
+        for name in names:
+            for condition in moved_by.get(name, ()):
+                self._evaluate(watch, condition)
 
     def _evaluate(self, watch: _Watch, condition: Condition) -> None:
         alarm = self._made[watch.plan.name].get(condition.name)
@@ -174,9 +177,11 @@ class Alarms:
         for name in list(made):
             self._alarm_for(watch, conditions.named[name])
             self._evaluate(watch, conditions.named[name])
-        seen = before.conditions.all if before and before.device is watch.device else frozenset()
-        for condition in sorted(conditions.all - seen):
-            self._evaluate(watch, condition)
+        if before and before.device is watch.device:
+            for condition in sorted(conditions.all - before.conditions.all):
+                self._evaluate(watch, condition)
+        else:
+            self._evaluate_points(watch, watch.device.store.not_waiting())
 
     def _retire_gone(self, device: str | None) -> None:
         watch = self._watches.get(device)

@@ -1,8 +1,9 @@
 """The site's lines and devices as they run. A reload changes only what differs."""
 
 import asyncio
-from collections.abc import Coroutine, Hashable, Iterable
+from collections.abc import Coroutine, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from gateway.config.site import DevicePlan, LinePlan, Site
@@ -23,40 +24,68 @@ class LiveLine(NamedTuple):
     devices: tuple[LiveDevice, ...]
 
 
+class Draft(NamedTuple):
+    """A line as far as it can be built without touching anything that runs."""
+
+    plan: LinePlan
+    line: Line
+    plans: Sequence[DevicePlan]
+    """With the drivers that are to run. Empty if the line stays as it is."""
+    devices: dict[str, LiveDevice]
+    """Those that run already, and on a new line the others too."""
+
+
 class Layout:
+    """To follow a site: take all its `drafts`, `arrange` them, and `start` each line."""
+
     def __init__(self, services: Services) -> None:
         self.lines: dict[str, LiveLine] = {}
         self.devices: dict[str, LiveDevice] = {}
         self._services = services
-        self._unopened: list[LiveLine] = []
+        self._unopened: set[Line] = set()
         self._opening: dict[Line, asyncio.Task[None]] = {}
         self._closing: dict[asyncio.Task[None], LiveLine] = {}
         self._leaving: set[asyncio.Task[None]] = set()
 
-    def arrange(self, site: Site) -> None:
-        """In one step; `start` must follow."""
-        heirs, before = self._heirs(site), dict.fromkeys(self.devices.values())
-        old = {live.plan.place: live for live in self.lines.values()}
-        lines = [self._line(site, plan, old, heirs) for plan in site.lines]
-        self.lines = {live.plan.name: live for live in lines}
-        self.devices = {device.name: device for live in lines for device in live.devices}
-        for device in before.keys() - self.devices.values():
+    def drafts(self, site: Site) -> Iterator[Draft]:
+        """The slow part, a line at a time."""
+        heirs, running = self._heirs(site), {live.plan.place: live for live in self.lines.values()}
+        for plan in site.lines:
+            yield self._draft(plan, site.timezone, running.pop(plan.place, None), heirs)
+
+    def arrange(self, drafts: Iterable[Draft], timezone: tzinfo) -> list[LiveLine]:
+        """In one step. Returns the lines that are new or have changed."""
+        old, before = {live.line: live for live in self.lines.values()}, self.devices.values()
+        self.lines, changed = {}, []
+        for draft in drafts:
+            kept = old.pop(draft.line, None)
+            if not kept:
+                self._unopened.add(draft.line)
+            live = kept if kept and not draft.plans else self._finish(draft, timezone)
+            self.lines[live.plan.name] = live
+            if live is not kept:
+                changed.append(live)
+        self.devices = {d.name: d for live in self.lines.values() for d in live.devices}
+        staying = set(self.devices.values())
+        gone = [device for device in before if device not in staying]
+        for device in gone:
             device.stop()
-            _keep(self._leaving, device.sender.turns.settled())
+        _keep(self._leaving, _settled(gone))
         for live in old.values():
             self._close(live)
+        return changed
 
-    def start(self) -> None:
-        for live in self._unopened:
-            if holders := [task for task, old in self._closing.items() if _overlap(old, live)]:
-                name = f"open {live.plan.name}"
+    def start(self, live: LiveLine) -> None:
+        if live.line in self._unopened:
+            self._unopened.remove(live.line)
+            if holders := self._holders(live):
+                opening = self._open_after(holders, live.line)
                 self._opening[live.line] = asyncio.create_task(
-                    self._open_after(holders, live.line), name=name
+                    opening, name=f"open {live.plan.name}"
                 )
             else:
                 live.line.open()
-        self._unopened = []
-        for device in self.devices.values():
+        for device in live.devices:
             device.start()
 
     async def handed_over(self) -> None:
@@ -65,7 +94,7 @@ class Layout:
 
     async def vacated(self, live: LiveLine) -> None:
         """Wait until no line from before a reload has this one's port."""
-        while holders := [task for task, old in self._closing.items() if _overlap(old, live)]:
+        while holders := self._holders(live):
             await asyncio.wait(holders)
 
     async def stop(self) -> None:
@@ -77,8 +106,7 @@ class Layout:
         dragging = asyncio.get_running_loop().call_later(BRIEF_STOP, self._show_stopping)
         lines = [*self.lines.values(), *self._closing.values()]
         await asyncio.gather(*(live.line.close() for live in lines))
-        settling = (device.sender.turns.settled() for device in self.devices.values())
-        await asyncio.gather(*self._closing, *self._leaving, *settling)
+        await asyncio.gather(*self._closing, *self._leaving, _settled(self.devices.values()))
         dragging.cancel()
         for device in self.devices.values():
             device.stop()
@@ -102,35 +130,43 @@ class Layout:
         }
         return {device.name: (device, False) for device in running.values()} | heirs
 
-    def _line(
+    def _draft(
         self,
-        site: Site,
         plan: LinePlan,
-        old: dict[tuple[str, bytes], LiveLine],
+        timezone: tzinfo,
+        kept: LiveLine | None,
         heirs: dict[str, tuple[LiveDevice, bool]],
-    ) -> LiveLine:
-        """Takes the line that it keeps out of `old`."""
-        kept = old.get(plan.place)
-        if kept and kept.plan == plan and kept.devices[0].timezone == site.timezone:
-            return old.pop(plan.place)
+    ) -> Draft:
+        if kept and kept.plan == plan and kept.devices[0].timezone == timezone:
+            return Draft(plan, kept.line, (), {})
         plans = [_with_driver(device, *heirs.get(device.name, ())) for device in plan.devices]
         drivers = [device.driver for device in plans]
+        devices = {own.name: heirs[own.name][0] for own in plans if own.name in heirs}
         if kept and kept.line.fits(drivers, plan.settings):
-            line = old.pop(plan.place).line
-            line.rearrange(drivers, plan.settings, name=plan.name, timezone=site.timezone)
-        else:
-            line = Line(plan.port, drivers, plan.settings, name=plan.name, timezone=site.timezone)
+            return Draft(plan, kept.line, plans, devices)
+        line = Line(plan.port, drivers, plan.settings, name=plan.name, timezone=timezone)
+        for own, device in zip(plans, line.devices, strict=True):
+            if own.name not in devices:
+                devices[own.name] = LiveDevice(own, plan.name, device, timezone, self._services)
+        return Draft(plan, line, plans, devices)
+
+    def _finish(self, draft: Draft, timezone: tzinfo) -> LiveLine:
+        plan, line, plans, known = draft
+        if line not in self._unopened:
+            drivers = [own.driver for own in plans]
+            line.rearrange(drivers, plan.settings, name=plan.name, timezone=timezone)
         devices = []
         for own, device in zip(plans, line.devices, strict=True):
-            if own.name in heirs:
-                devices.append(heirs[own.name][0])
-                devices[-1].follow(own, plan.name, device, site.timezone)
-            else:
-                devices.append(LiveDevice(own, plan.name, device, site.timezone, self._services))
-        live = LiveLine(plan, line, tuple(devices))
-        if not kept or line is not kept.line:
-            self._unopened.append(live)
-        return live
+            live = known.get(own.name) or LiveDevice(
+                own, plan.name, device, timezone, self._services
+            )
+            if live.plan is not own:
+                live.follow(own, plan.name, device, timezone)
+            devices.append(live)
+        return LiveLine(plan, line, tuple(devices))
+
+    def _holders(self, live: LiveLine) -> list[asyncio.Task[None]]:
+        return [task for task, old in self._closing.items() if _overlap(old, live)]
 
     def _close(self, live: LiveLine) -> None:
         """However long its change in flight takes: a firmware upload must not be cut."""
@@ -163,6 +199,11 @@ def _overlap(old: LiveLine, new: LiveLine) -> bool:
     return (old.plan.port == new.plan.port and not shared) or not {*old.devices}.isdisjoint(
         new.devices
     )
+
+
+async def _settled(devices: Iterable[LiveDevice]) -> None:
+    for device in devices:
+        await device.sender.turns.settled()
 
 
 def _keep(tasks: set[asyncio.Task[None]], work: Coroutine[Any, Any, None]) -> None:

@@ -17,7 +17,7 @@ from gateway.core.clock_sync import keep_clock_right
 from gateway.core.events import Event
 from gateway.core.health import show_counters
 from gateway.core.history.recorder import History
-from gateway.core.layout import Layout, LiveLine
+from gateway.core.layout import Draft, Layout, LiveLine
 from gateway.core.live_device import LiveDevice
 from gateway.core.pauses import Pauses
 from gateway.core.rival_alarms import watch_rivals
@@ -74,7 +74,7 @@ class Runtime:
         self._own_chores: list[asyncio.Task[None]] = []
         self.changed.listen(self.alarms.evaluate)
         self.stalls.noticed.listen(self._expire_values)
-        self._layout.arrange(site)
+        self._layout.arrange(list(self._layout.drafts(site)), site.timezone)
         self.alarms.watch(self.devices.values())
 
     @property
@@ -90,7 +90,9 @@ class Runtime:
         chores["rivals"] = watch_rivals(lambda: self.lines, self.alarms)
         chores["counters"] = show_counters(lambda: [d.health for d in self.devices.values()])
         self._own_chores = [self.chores.start(name, work) for name, work in chores.items()]
-        self._start()
+        for live in self.lines.values():
+            self._layout.start(live)
+        self._follow_clock_syncs()
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -146,23 +148,34 @@ class Runtime:
                 refusal = Result(Outcome.INVALID_VALUE, str(error.problems[0]))
                 self.audit.record(AuditEntry.now(caller, "", "reload", refusal))
                 raise
-            self._apply(site)
-            self.audit.record(AuditEntry.now(caller, "", "reload", OK))
+            await self._apply(site, caller)
             await self._layout.handed_over()
 
-    def _apply(self, site: Site) -> None:
-        self.site = site
-        self._layout.arrange(site)
-        self.alarms.watch(self.devices.values())
-        self.pauses.follow_site()
-        self.reloaded.emit(None)
-        self._start()
+    async def _apply(self, site: Site, caller: Caller) -> None:
+        """Only the switch is one step. All else gives way to the lines that are polled."""
+        drafts = []
+        for draft in self._layout.drafts(site):
+            drafts.append(draft)
+            await asyncio.sleep(0)
+        changed = self._switch(site, drafts)
+        self.audit.record(AuditEntry.now(caller, "", "reload", OK))
+        for live in changed:
+            self._layout.start(live)
+            await asyncio.sleep(0)
         for warning in site.warnings:
             log.warning("%s", warning)
         log.info("reloaded: %d devices on %d lines", len(self.devices), len(self.lines))
 
-    def _start(self) -> None:
-        self._layout.start()
+    def _switch(self, site: Site, drafts: list[Draft]) -> list[LiveLine]:
+        self.site = site
+        changed = self._layout.arrange(drafts, site.timezone)
+        self.alarms.watch(self.devices.values())
+        self.pauses.follow_site()
+        self.reloaded.emit(None)
+        self._follow_clock_syncs()
+        return changed
+
+    def _follow_clock_syncs(self) -> None:
         wanted = {(d, d.driver) for d in self.devices.values() if d.plan.section.clock_sync}
         for gone in self._clock_syncs.keys() - wanted:
             self._clock_syncs.pop(gone).cancel()

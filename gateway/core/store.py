@@ -106,19 +106,22 @@ class Store:
 
     def rearrange(self, plan: DevicePlan, same_unit: bool) -> None:
         """Follow this plan. What is known of the same unit stays known."""
-        mapped, known = mapped_by(plan), self._known
+        before, mapped = self.mapped, mapped_by(plan)
         if not same_unit:
-            known = {name: known[name] for name in STATUS_POINTS if name in known}
+            self._known = {n: known for n, known in self._known.items() if n in STATUS_POINTS}
         cells = self._cells if plan.name == self.device else {}
         self.device, self.mapped, self._cells = plan.name, mapped, {}
-        self._known = {
-            origin: known.get(origin) or self._at_first(origin) for origin in mapped.names_from
-        }
+        if self._known.keys() != mapped.names_from.keys():
+            self._known = {
+                origin: self._known.get(origin) or self._at_first(origin)
+                for origin in mapped.names_from
+            }
         for name, cell in cells.items():
             if name in mapped.row_of and (same_unit or name in STATUS_POINTS):
                 self._cells[name], cell.row = cell, mapped.row_of[name]
         self.recorded = [self.cell(name) for name in mapped.recorded]
-        self.expire()
+        if mapped.max_age != before.max_age:
+            self.expire()
 
     def cell(self, name: str) -> Cell:
         """Raises KeyError if the point is not mapped."""
@@ -132,6 +135,12 @@ class Store:
     def shown(self, name: str) -> tuple[Value | None, Quality]:
         """A mapped point's value and quality, without making a cell for it."""
         return self._known[self.mapped.origin_of[name]].of(name)
+
+    def not_waiting(self) -> Iterator[str]:
+        """The names of the points that have been read or set."""
+        for origin, known in self._known.items():
+            if known.quality is not Quality.WAITING:
+                yield from self.mapped.names_from[origin]
 
     def qualities(self) -> Counter[Quality]:
         """How many points have each."""

@@ -31,7 +31,7 @@ def _places(*rows: MappingRow) -> Places:
 
 
 # As at the start of every shipped mapping.
-STATUS_BLOCK = _places(
+STATUS_BLOCK = (
     _row("status.online", "uint16", 0),
     _row("status.age", "uint16", 1),
     _row("status.heartbeat", "uint16", 2),
@@ -43,6 +43,7 @@ STATUS_BLOCK = _places(
     _row("status.writes", "uint32", 10),
     _row("status.writes_throttled", "uint32", 12),
 )
+_STATUS = _places(*STATUS_BLOCK)
 _ONLINE = [_places(_row("status.online", "bool", bit=bit)) for bit in range(16)]
 _SHORT, _LONG = _row("", "uint16"), _row("", "uint32")
 
@@ -79,7 +80,7 @@ def gateway_unit(
     parts = []
     for slot, device in slots.items():
         parts.append(Part(device, ONLINE_BITS + slot // 16, _ONLINE[slot % 16]))
-        parts.append(Part(device, STATUS_BLOCKS + STATUS_BLOCK_SIZE * slot, STATUS_BLOCK))
+        parts.append(Part(device, STATUS_BLOCKS + STATUS_BLOCK_SIZE * slot, _STATUS))
     return Unit(parts, stale="hold", own=fields)
 
 
