@@ -8,8 +8,9 @@ from tests.support.waiting import until
 
 HEAD = "point,register,type,scale,access,bit\n"
 WITH_GAP = HEAD + "temperature,0,int16,0.1,r,\nlimit.low,10,int16,,rw,\n"
-SHARED_WORD = HEAD + "ring,0,bool,,rw,0\noverheat,0,bool,,r,1\n"
+SHARED_WORD = HEAD + "command.ring,0,bool,,rw,0\noverheat,0,bool,,r,1\n"
 CLOCK = HEAD + "mode,0,uint16,,rw,\nclock,1,time,,rw,\n"
+SELDOM = ", mapping: m.csv, poll: 1h, settings_poll: 1h"
 
 
 async def set_and_polled(s, device, point, value):
@@ -25,6 +26,14 @@ async def test_a_value_that_changed_unread_is_served_as_it_is_now(tmp_path):
         assert await s.plc.read(0, 2) == [310, 0]
 
 
+async def test_a_device_in_the_gap_of_another_is_not_read_as_that_gap(tmp_path):
+    inner = ", toy2: {driver: toy, address: 2, unit: 1, base: 5, mapping: one.csv}"
+    files = {"m_csv": WITH_GAP, "one_csv": HEAD + "temperature,0,int16,0.1,r,\n"}
+    async with serving(tmp_path, site(device=", mapping: m.csv", others=inner), **files) as s:
+        assert await s.plc.read(0) == [215]
+        assert await s.plc.read(4, 3) == [0, 215, 0]
+
+
 async def test_a_command_does_not_make_the_bits_beside_it_readable_with_old_values(tmp_path):
     async with serving(tmp_path, site(device=", mapping: m.csv"), m_csv=SHARED_WORD) as s:
         await set_and_polled(s, "toy1", "overheat", True)
@@ -36,10 +45,10 @@ async def test_a_time_read_before_a_reload_does_not_set_the_clock_back(tmp_path)
         it, values = s.runtime.devices["it"], {"clock": datetime.fromtimestamp(seconds, UTC)}
         it.store.take_reading(it.driver.block_of["clock"], values, monotonic())
 
-    async with serving(tmp_path, shipped("pwm", ", mapping: m.csv"), m_csv=CLOCK) as s:
+    async with serving(tmp_path, shipped("pwm", SELDOM), m_csv=CLOCK) as s:
         shows(1_700_000_000)
         block = await s.plc.read(0, 3)
-        s.rig.save(shipped("pwm", ", mapping: m.csv, description: Hall"))
+        s.rig.save(shipped("pwm", SELDOM + ", description: Hall"))
         await s.runtime.reload(ADMIN)
         shows(1_700_000_060)
         assert await s.plc.write(0, *block) == 0

@@ -124,7 +124,7 @@ async def test_the_quick_path_takes_every_good_read_and_agrees_with_the_full_one
 
     monkeypatch.setattr(connection, "quick_read", only_watched)
     async with serving(tmp_path, MAPPED, toy_csv=MAPPING) as s:
-        await s.plc.read(0)  # a device's first read takes the full path
+        await s.plc.read(10)  # a device's first read takes the full path
         for function in (2, 3, 4, 6):
             for address in (0, 9, 10, 134, 135, 65535):
                 for quantity in (0, 1, 2, 125, 126):
