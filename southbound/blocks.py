@@ -1,12 +1,18 @@
 """Blocks: the points that one native read returns, and where each lies in the reply."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import datetime, tzinfo
 from enum import StrEnum
+from functools import cached_property
 from typing import Any, Protocol
 
 from southbound.errors import CorruptReply, InvalidValue
+from southbound.local_time import from_device
 from southbound.points import Measurement, Point, Value
+
+_NUMBER = (int, float)
 
 
 class Pace(StrEnum):
@@ -34,6 +40,19 @@ class Block:
     resend: bool = True
     """False if sending a write twice could do harm, as with a toggle."""
 
+    @cached_property
+    def _has_times(self) -> bool:
+        return any(point.type is datetime for point in self.points)
+
+    @cached_property
+    def _limits(self) -> tuple[tuple[str, float, float, Point], ...]:
+        """Of each measurement that has any."""
+        return tuple(
+            (p.name, -math.inf if p.min is None else p.min, math.inf if p.max is None else p.max, p)
+            for p in self.points
+            if isinstance(p, Measurement) and (p.min, p.max) != (None, None)
+        )
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -50,11 +69,15 @@ class Reading:
 
 def check_measurements(block: Block, reading: Reading) -> None:
     """Raises CorruptReply for a measurement outside its range."""
-    for point in block.points:
-        value = reading.values.get(point.name)
-        measured = isinstance(point, Measurement)
-        if measured and isinstance(value, int | float) and not point.in_range(value):
-            raise CorruptReply(f"{point.name} reads {value}, outside {point.range_text}")
+    for name, low, high, point in block._limits:
+        value = reading.values.get(name)
+        if isinstance(value, _NUMBER) and not (low <= value <= high or point.in_range(value)):
+            raise CorruptReply(f"{name} reads {value}, outside {point.range_text}")
+
+
+def aware_values(block: Block, reading: Reading, zone: tzinfo | None) -> dict[str, Value | None]:
+    """The reading's values, with times in UTC. `zone` is that of the device's clock."""
+    return from_device(reading.values, zone) if block._has_times else dict(reading.values)
 
 
 class Codec(Protocol):
@@ -77,17 +100,17 @@ class Field:
     offset: int
     codec: Codec
 
-    @property
+    @cached_property
     def span(self) -> slice:
         return slice(self.offset, self.offset + self.codec.size)
 
 
 def decode_fields(fields: Iterable[Field], payload: bytes) -> Reading:
     """Read each field that lies within the payload; those beyond its end are absent."""
-    values = {}
+    values, size = {}, len(payload)
     for field in fields:
         span = field.span
-        if span.stop <= len(payload):
+        if span.stop <= size:
             try:
                 values[field.point.name] = field.codec.decode(payload[span])
             except ValueError as error:

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import logging
 import math
-from collections import deque
 from collections.abc import Awaitable, Callable, Mapping
 from datetime import tzinfo
 from functools import partial
@@ -12,7 +11,7 @@ from time import monotonic
 from typing import TypeVar
 
 from southbound.actions import Record, Records
-from southbound.blocks import Block, Pace, Reading, check_measurements
+from southbound.blocks import Block, Pace, Reading, aware_values, check_measurements
 from southbound.driver import Driver
 from southbound.errors import (
     UNREACHABLE,
@@ -26,13 +25,14 @@ from southbound.errors import (
     OutcomeUnknown,
     Refused,
 )
+from southbound.late_replies import catch_up, read_present
 from southbound.link import Link, Progress
 from southbound.local_time import from_device, to_device
 from southbound.points import Command, Value
 from southbound.survey import UnitSurvey
-from southbound.transport.backlog import KEPT, Backlog
+from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection
-from southbound.transport.scheduler import Priority, Scheduler
+from southbound.transport.scheduler import BACKGROUND, CHANGE, POLL, Priority, Scheduler
 from southbound.transport.traffic import Totals
 from southbound.write_transaction import WriteTransaction
 from southbound.writing import Written
@@ -41,8 +41,6 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 DEADLINE = 5.0
-# A reply that may answer a request older than this is no reading of the present.
-MAX_LAG = 5.0
 LEFT = "the device has left the line"
 
 
@@ -62,8 +60,6 @@ class Device:
         self._connected_on: Connection | None = None
         self._last_bug = ""
         self._backlog = backlog
-        asked = (block for block in driver.blocks if block.pace not in (Pace.PUSHED, Pace.NEVER))
-        self._markers = deque(sorted(asked, key=lambda block: block.reply_size))
         scheduler.occupants[self] = None
         if driver.pushes:
             scheduler.pushers.append(self)
@@ -93,19 +89,21 @@ class Device:
 
         A read that holds the line for more than `turn` seconds may end in Busy: ask again.
         """
+        pushed = block.pace is Pace.PUSHED
 
-        def attempt(link: Link) -> Awaitable[Reading]:
+        async def attempt(link: Link) -> Record:
             link.turn_ends = monotonic() + turn
-            return self._read(link, block)
+            reading = await read_present(self.driver, link, block)
+            return (
+                aware_values(block, reading, self.zone) if pushed else self._publish(block, reading)
+            )
 
         retries_left = self._scheduler.settings.retries if retries is None else retries
-        # The wait for a pushed block can be long, and must hold up nothing.
-        priority = Priority.BACKGROUND if block.pace is Pace.PUSHED else Priority.POLL
         # Each attempt queues anew, so that a silent device does not hold up a write.
         while True:
             try:
-                reading = await self._transact(attempt, priority)
-                return from_device(reading.values, self.zone)
+                # The wait for a pushed block can be long, and must hold up nothing.
+                return await self._transact(attempt, BACKGROUND if pushed else POLL)
             except (NoReply, CorruptReply):
                 if not retries_left:
                     raise
@@ -141,7 +139,8 @@ class Device:
 
         async def transaction(link: Link) -> dict[str, Written]:
             link.before_change = before_change
-            write = WriteTransaction(self.driver, link, partial(self._read, link), wanted, latest)
+            read = partial(self._read_for_write, link)
+            write = WriteTransaction(self.driver, link, read, wanted, latest)
             try:
                 await write.run()
             except Exception as bug:
@@ -151,7 +150,7 @@ class Device:
                         result.error = OutcomeUnknown(str(fault)) if result.sent else fault
             return write.results
 
-        results = await self._transact(transaction, Priority.CHANGE, monotonic() + deadline)
+        results = await self._transact(transaction, CHANGE, monotonic() + deadline)
         for name, old in from_device({n: r.old for n, r in results.items()}, self.zone).items():
             results[name].old = old
         return results | idle
@@ -189,7 +188,7 @@ class Device:
             doubt = records.doubt if isinstance(records, Records) else ""
             return Records((from_device(record, self.zone) for record in records), doubt)
 
-        priority = Priority.BACKGROUND if action.read_only else Priority.CHANGE
+        priority = BACKGROUND if action.read_only else CHANGE
         due = None if action.read_only else monotonic() + deadline
         return await self._transact(transaction, priority, due, connect=action.needs_connect)
 
@@ -197,7 +196,7 @@ class Device:
         while True:
             started = monotonic()
             with contextlib.suppress(DeviceError):  # sending it is all that matters
-                await self._transact(self.driver.keep_alive, Priority.POLL, connect=False)
+                await self._transact(self.driver.keep_alive, POLL, connect=False)
             await asyncio.sleep(
                 min(period, 1) if self.line_down else started + period - monotonic()
             )
@@ -231,91 +230,60 @@ class Device:
         devices = (each for each in self._scheduler.occupants if isinstance(each, Device))
         return sum(device.driver.name == self.driver.name for device in devices)
 
-    async def _transact(
+    def _transact(
         self,
         work: Callable[[Link], Awaitable[T]],
         priority: Priority,
         deadline: float | None = None,
         connect: bool = True,
+    ) -> Awaitable[T]:
+        transaction = partial(self._on_line, work, priority, deadline, connect)
+        return self._scheduler.run(transaction, priority, deadline)
+
+    async def _on_line(
+        self,
+        work: Callable[[Link], Awaitable[T]],
+        priority: Priority,
+        deadline: float | None,
+        connect: bool,
     ) -> T:
-        async def transaction() -> T:
-            scheduler, connection = self._scheduler, self._scheduler.connection
-            if connection is None or connection.lost:
-                raise LineDown(connection.lost if connection else scheduler.down)
-            if self not in scheduler.occupants:
-                raise LineDown(LEFT)
-            retries = 0 if priority is Priority.POLL else scheduler.settings.retries
-            link = Link(
-                scheduler,
-                connection,
-                self.driver,
-                self.totals,
-                self.zone,
-                retries,
-                False,
-                deadline,
-            )
-            link.backlog, busy_before = self._backlog, self.totals.busy
-            try:
-                if connect and self._connected_on is not connection:
-                    await self.driver.connect(link)
-                    self._connected_on = connection
-                if connect and priority is Priority.CHANGE:
-                    await self._catch_up(link)
-                link.background = priority is Priority.BACKGROUND
-                return await work(link)
-            except DeviceError:
-                raise
-            except Exception as bug:
-                raise self._report(bug) from bug
-            finally:
-                if link.commands:
-                    await connection.deliver_or_drop(link.timeout)
-                if priority is Priority.POLL:
-                    self.totals.busy_polling += self.totals.busy - busy_before
+        scheduler, connection, totals = self._scheduler, self._scheduler.connection, self.totals
+        if connection is None or connection.lost:
+            raise LineDown(connection.lost if connection else scheduler.down)
+        if self not in scheduler.occupants:
+            raise LineDown(LEFT)
+        retries = 0 if priority is POLL else scheduler.settings.retries
+        link = Link(scheduler, connection, self.driver, totals, self.zone, self._backlog, retries)
+        link.deadline, busy_before = deadline, totals.busy
+        try:
+            if connect and self._connected_on is not connection:
+                await self.driver.connect(link)
+                self._connected_on = connection
+            if connect and priority is CHANGE:
+                await catch_up(self.driver, link)
+            link.background = priority is BACKGROUND
+            return await work(link)
+        except DeviceError:
+            raise
+        except Exception as bug:
+            raise self._report(bug) from bug
+        finally:
+            if link.commands:
+                await connection.deliver_or_drop(link.timeout)
+            if priority is POLL:
+                totals.busy_polling += totals.busy - busy_before
 
-        return await self._scheduler.run(transaction, priority, deadline)
-
-    async def _read(self, link: Link, block: Block) -> Reading:
-        too_old = max(self._backlog.commanded_at, monotonic() - MAX_LAG)
-        link.asked_since = math.inf
-        reading = await self._ask(link, block)
-        if link.asked_since < too_old:
-            await self._catch_up(link)
-            reading = await self._ask(link, block)
+    async def _read_for_write(self, link: Link, block: Block) -> Reading:
+        reading = await read_present(self.driver, link, block)
         if block.pace is not Pace.PUSHED:  # those are published as they are overheard
             self._publish(block, reading)
         return reading
 
-    async def _ask(self, link: Link, block: Block) -> Reading:
-        try:
-            return await self.driver.read(link, block)
-        except NotSupported:
-            return Reading({})
-
-    async def _catch_up(self, link: Link) -> None:
-        """Make sure that no reply is still to come for anything that was sent before now.
-
-        One answer to a request that is not in the backlog proves it. Any answer shortens it.
-        """
-        began = monotonic()
-        for _ in range(KEPT + len(self._markers)):
-            if self._backlog.since >= began or not self._markers:
-                return
-            try:
-                await self.driver.read(link, self._markers[0])
-            except UNREACHABLE:
-                self._markers.rotate(-1)  # this unit may not answer for that block
-                raise
-            except DeviceError:
-                pass
-            if self._backlog.since < began:
-                self._markers.rotate(-1)
-        raise NoReply("the replies stay behind the requests")
-
-    def _publish(self, block: Block, reading: Reading) -> None:
+    def _publish(self, block: Block, reading: Reading) -> Record:
         check_measurements(block, reading)
-        self.on_reading(block, from_device(reading.values, self.zone))
+        values = aware_values(block, reading, self.zone)
+        self.on_reading(block, values)
+        return values
 
     def _report(self, bug: Exception) -> DriverFault:
         if repr(bug) != self._last_bug:

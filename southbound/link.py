@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from time import monotonic
 from typing import TypeVar
@@ -44,6 +44,7 @@ class Link:
     _driver: Driver
     _totals: Totals
     _zone: tzinfo | None
+    backlog: Backlog
     retries: int
     background: bool = False
     deadline: float | None = None
@@ -54,7 +55,6 @@ class Link:
     """For a long action to tell how far it is."""
     commands: int = 0
     commanded_at: float = 0.0
-    backlog: Backlog = field(default_factory=Backlog)
     asked_since: float = math.inf
     """When the earliest request was sent that any reply so far may have answered."""
     _sent_at: float = 0.0
@@ -121,10 +121,12 @@ class Link:
             await self._scheduler.give_way()
         if changes:
             await self.announce_change()
-        # Counted as the device's own, or a dead one would rest too little to make up for it.
-        waited = await self._connection.wait_for_silence(self._driver)
-        self._totals.busy += waited
         now = monotonic()
+        if self._connection.ready_at(self._driver) > now:
+            # Counted as the device's own, or a dead one would rest too little to make up for it.
+            waited = await self._connection.wait_for_silence(self._driver)
+            self._totals.busy += waited
+            now = monotonic()
         if changes and self.deadline is not None and now > self.deadline:
             raise Busy("the deadline passed; nothing was sent")
         if changes and self.commands and now > self.commanded_at + self.longest_pause:
@@ -150,21 +152,22 @@ class Link:
         self, parse: Parser[T], *, reply_size: int = 0, timeout: float | None = None
     ) -> T:
         """Wait for `parse` to find something in the bytes received since the last send."""
-        settings, usual = self._scheduler.settings, self.timeout
-        started, self._waited = monotonic() - self._waited, 0.0
-        on_wire = max(self._sent_until - monotonic(), 0) + settings.wire_time(reply_size)
+        scheduler, totals, now = self._scheduler, self._totals, monotonic()
+        started, self._waited = now - self._waited, 0.0
+        on_wire = max(self._sent_until - now, 0) + scheduler.settings.wire_time(reply_size)
         try:
-            reply = await self._wait_for(parse, (timeout or usual) + on_wire)
+            reply = await self._wait_for(parse, (timeout or self.timeout) + on_wire)
             if reply is None:
-                raise self._timed_out(min(usual, MAX_SETTLE))
+                raise self._timed_out()
         except DeviceError as error:
-            self._totals.errors[type(error).__name__] += 1
-            self._scheduler.note_exchange(answered=not isinstance(error, UNREACHABLE))
+            totals.errors[type(error).__name__] += 1
+            scheduler.note_exchange(answered=not isinstance(error, UNREACHABLE))
             raise
         finally:
-            self._totals.busy += monotonic() - started + self._driver.gap
-        self._scheduler.note_exchange(answered=True)
-        self._totals.count_reply(monotonic() - max(self._sent_at, started))
+            now = monotonic()
+            totals.busy += now - started + self._driver.gap
+        scheduler.note_exchange(answered=True)
+        totals.count_reply(now - max(self._sent_at, started))
         if len(self._connection.received) > reply_size:
             self._connection.garbled = True
         return reply
@@ -227,9 +230,9 @@ class Link:
     def _settle(self, request: bytes | None) -> None:
         self.asked_since = min(self.asked_since, self.backlog.settle(request))
 
-    def _timed_out(self, settle: float) -> DeviceError:
+    def _timed_out(self) -> DeviceError:
         if self._connection.received or self._scheduler.settings.rest_after_silence:
-            settle = max(settle, self._driver.resync)
+            settle = max(min(self.timeout, MAX_SETTLE), self._driver.resync)
             self._connection.keep_quiet(settle)
             self._totals.busy += settle
         fault = self._driver.fault_in(self._connection.received)

@@ -23,7 +23,7 @@ from southbound.link import Link
 from southbound.settings import LineSettings
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection, Parser
-from southbound.transport.scheduler import Occupant, Priority, Scheduler
+from southbound.transport.scheduler import BACKGROUND, Occupant, Scheduler
 from southbound.transport.traffic import Totals
 
 T = TypeVar("T")
@@ -65,8 +65,7 @@ class _ReadingLink(Link):
     async def receive(
         self, parse: Parser[T], *, reply_size: int = 0, timeout: float | None = None
     ) -> T:
-        settings = self._scheduler.settings
-        usual = timeout or settings.timeout or self._driver.timeout
+        usual = timeout or self.timeout
         try:
             reply = await super().receive(
                 parse, reply_size=reply_size, timeout=usual + EXTRA_PATIENCE
@@ -255,8 +254,10 @@ class UnitSurvey:
                 raise LineDown(connection.lost if connection else scheduler.down)
             self._connections.add(connection)
             retries = min(scheduler.settings.retries, 1)
-            link = _ReadingLink(scheduler, connection, trial.driver, Totals(), self._zone, retries)
-            link.device, link.backlog, link.times = self._device, self._backlog, self.reply_times
+            link = _ReadingLink(
+                scheduler, connection, trial.driver, Totals(), self._zone, self._backlog, retries
+            )
+            link.device, link.times = self._device, self.reply_times
             try:
                 if not trial.connected:
                     await trial.driver.connect(link)
@@ -268,7 +269,7 @@ class UnitSurvey:
         give_up = None
         while True:
             try:
-                result = await scheduler.run(transaction, Priority.BACKGROUND)
+                result = await scheduler.run(transaction, BACKGROUND)
             except LineDown:
                 if self._line_is_gone:
                     raise

@@ -1,7 +1,6 @@
 """The requests that a device may still answer, however late."""
 
 import math
-from collections import deque
 
 KEPT = 32
 
@@ -14,7 +13,9 @@ class Backlog:
 
     def __init__(self) -> None:
         self.commanded_at = -math.inf
-        self._requests: deque[tuple[bytes, float]] = deque(maxlen=KEPT)
+        self.markers_used = 0
+        """Tells which block to ask for next, in order to catch up."""
+        self._requests: list[tuple[bytes, float]] = []
 
     def __len__(self) -> int:
         return len(self._requests)
@@ -26,12 +27,14 @@ class Backlog:
 
     def add(self, request: bytes, now: float, changes: bool) -> None:
         self._requests.append((request, now))
+        if len(self._requests) > KEPT:
+            del self._requests[0]
         if changes:
             self.commanded_at = now
 
     def settle(self, request: bytes | None) -> float:
         """Note a reply to such a request (None: to any). Returns the earliest it was asked for."""
         while True:
-            oldest, sent_at = self._requests.popleft()
+            oldest, sent_at = self._requests.pop(0)
             if request in (oldest, None):
                 return sent_at

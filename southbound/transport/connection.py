@@ -26,27 +26,9 @@ TIMER_RESOLUTION = 0.001
 DELIVERY_CHECK = 0.02
 
 
-class _ReplyTimer:
-    """Gives the reply None when its time is up. After a stall, it waits once more."""
-
-    def __init__(self, reply: asyncio.Future[Any], timeout: float) -> None:
-        self._reply = reply
-        self._timeout = timeout
-        self._due = monotonic() + timeout
-        self._handle = reply.get_loop().call_later(timeout, self._expire)
-
-    def cancel(self) -> None:
-        self._handle.cancel()
-
-    def _expire(self) -> None:
-        late, self._due = monotonic() - self._due, math.inf
-        if late > STALL:
-            self._handle = self._reply.get_loop().call_later(min(late, self._timeout), self._expire)
-        elif not self._reply.done():
-            self._reply.set_result(None)
-
-
 class Connection(asyncio.Protocol):
+    _timer: asyncio.TimerHandle
+
     def __init__(
         self,
         traffic: Traffic,
@@ -63,6 +45,7 @@ class Connection(asyncio.Protocol):
         self.telnet_watch: TelnetWatch | None = None
         self.heartbeat: Heartbeat | None = None
         """These two are set by the ports that need them."""
+        self._loop = asyncio.get_running_loop()
         self._traffic = traffic
         self._overhear = overhear
         self._on_lost = on_lost
@@ -90,7 +73,7 @@ class Connection(asyncio.Protocol):
             echoed = len(os.path.commonprefix([self._echo, data]))  # noqa: RUF071
             self._echo = self._echo[echoed:] if echoed == len(data) else b""
             data = data[echoed:]
-        if data:
+        if data and self._traffic.taps:
             self._traffic.tell(self, Passage.RECEIVED, self._speaker, data)
         data = data[-BUFFER_SIZE:]
         self.received = (self.received + data)[-BUFFER_SIZE:]
@@ -123,20 +106,21 @@ class Connection(asyncio.Protocol):
     def keep_quiet(self, seconds: float) -> None:
         self._quiet_until = max(self._quiet_until, monotonic() + seconds)
 
+    def ready_at(self, speaker: Speaker) -> float:
+        """When the device can take a request, unless more bytes come."""
+        foreign = self._speaker is not None and type(self._speaker) is not type(speaker)
+        silence = max(speaker.resync, speaker.gap) if self.garbled or foreign else speaker.gap
+        return max(self._quiet_until, self._last_byte + silence)
+
     async def wait_for_silence(self, speaker: Speaker) -> float:
         """Wait until the device can take a request; on a line that is never silent, give up.
 
         Returns how much longer than its usual gap it kept a free line waiting.
         """
-        foreign = self._speaker is not None and type(self._speaker) is not type(speaker)
         free_at = max(monotonic(), self._quiet_until)
         give_up = free_at + 2 * max(speaker.resync, speaker.gap)
-        while not self.lost:
-            silence = max(speaker.resync if self.garbled or foreign else 0, speaker.gap)
-            ready = min(max(self._quiet_until, self._last_byte + silence), give_up)
-            if ready <= monotonic():
-                break
-            await asyncio.sleep(max(ready - monotonic(), TIMER_RESOLUTION))
+        while not self.lost and (rest := min(self.ready_at(speaker), give_up) - monotonic()) > 0:
+            await asyncio.sleep(max(rest, TIMER_RESOLUTION))
         return max(monotonic() - free_at - speaker.gap, 0)
 
     def send(self, speaker: Speaker, data: bytes, echo: bool, changes: bool = False) -> None:
@@ -147,7 +131,8 @@ class Connection(asyncio.Protocol):
             raise LineDown(self.lost)
         self._trace_received(self._speaker)
         self._traffic.record(True, speaker, data)
-        self._traffic.tell(self, Passage.SENT, speaker, data)
+        if self._traffic.taps:
+            self._traffic.tell(self, Passage.SENT, speaker, data)
         self._speaker = speaker
         self._echo = data if echo else b""
         if self.heartbeat:
@@ -185,17 +170,28 @@ class Connection(asyncio.Protocol):
         """What `parse` finds, or None when the time is up."""
         if self.lost:
             raise LineDown(self.lost)
-        reply: asyncio.Future[T | None] = asyncio.get_running_loop().create_future()
-        timer = _ReplyTimer(reply, timeout)
+        reply: asyncio.Future[T | None] = self._loop.create_future()
+        due = monotonic() + timeout
+        self._timer = self._loop.call_later(timeout, self._expire, reply, due, timeout)
         self._awaited = parse, reply
         try:
             if self.received:
                 self._look_for_reply()
             return await reply
         finally:
-            timer.cancel()
+            self._timer.cancel()
             self._awaited = None
             self._trace_received(self._speaker)
+
+    def _expire(self, reply: asyncio.Future[Any], due: float, timeout: float) -> None:
+        """After a stall, wait once more."""
+        late = monotonic() - due
+        if late > STALL:
+            self._timer = self._loop.call_later(
+                min(late, timeout), self._expire, reply, math.inf, timeout
+            )
+        elif not reply.done():
+            reply.set_result(None)
 
     def _look_for_reply(self) -> None:
         assert self._awaited

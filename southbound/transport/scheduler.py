@@ -4,9 +4,9 @@ import asyncio
 import contextlib
 import logging
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 from time import monotonic
 from typing import Any, Protocol, TypeVar
 
@@ -24,11 +24,23 @@ REOPEN_DELAYS = (0.1, 0.25, 0.5, 1.0, 2.0)
 FAILURES_BEFORE_REOPEN = 3
 
 
-class Priority(Enum):
+class Priority(IntEnum):
     CHANGE = auto()
     POLL = auto()
     BACKGROUND = auto()
     """Long and read-only: it gives way to the others before each exchange."""
+
+
+CHANGE, POLL, BACKGROUND = Priority
+
+# Whose turn it is, by what ran last. Changes go first, but never twice running while a poll waits.
+# The background gets its turn after a poll, or polls would starve it.
+TURNS = {
+    CHANGE: (POLL, CHANGE, BACKGROUND),
+    POLL: (CHANGE, BACKGROUND, POLL),
+    BACKGROUND: (CHANGE, POLL, BACKGROUND),
+}
+GIVES_WAY_TO = {CHANGE: (POLL,), POLL: (), BACKGROUND: (CHANGE, POLL)}
 
 
 class Occupant(Protocol):
@@ -39,7 +51,7 @@ class Occupant(Protocol):
     def line_changed(self) -> None: ...
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class _Job:
     work: Callable[[], Awaitable[Any]]
     priority: Priority
@@ -64,8 +76,8 @@ class Scheduler:
         self._traffic = traffic
         self._waiting: dict[Priority, deque[_Job]] = {priority: deque() for priority in Priority}
         self._running: list[_Job] = []
-        self._last = Priority.POLL
-        self._wake = asyncio.Event()
+        self._last = POLL
+        self._idle: asyncio.Future[None] | None = None
         self._task: asyncio.Task[None] | None = None
         self._failures = 0
         self._failing_since = 0.0
@@ -108,39 +120,32 @@ class Scheduler:
         async with self._changing:
             pass
 
-    async def run(
+    def run(
         self, work: Callable[[], Awaitable[T]], priority: Priority, deadline: float | None = None
-    ) -> T:
+    ) -> asyncio.Future[T]:
         """Run `work` alone on the line. Once begun, it goes on even if the caller is cancelled."""
         if self.down:
             raise LineDown(self.down)
         waiting = self._waiting[priority]
-        if priority is not Priority.POLL and len(waiting) >= MAX_WAITING:
+        if priority is not POLL and len(waiting) >= MAX_WAITING:
             raise Busy("the line's queue is full")
-        loop = asyncio.get_running_loop()
-        job = _Job(work, priority, loop.create_future())
+        job = _Job(work, priority, asyncio.Future())
         waiting.append(job)
-        self._wake.set()
-        timer = deadline and loop.call_later(deadline - monotonic(), self._expire, job)
-        try:
-            result: T = await job.result
-        finally:
-            if timer:
-                timer.cancel()
-        return result
+        self._wake()
+        if deadline:
+            timer = job.result.get_loop().call_later(deadline - monotonic(), self._expire, job)
+            job.result.add_done_callback(lambda _: timer.cancel())
+        return job.result
 
     async def give_way(self) -> None:
         """From within a transaction, run those that wait now: polls only, if it is a change."""
         running = self._running[-1]
-        if running.priority is Priority.CHANGE:
-            for _ in range(len(self._waiting[Priority.POLL])):
-                await self._run_first_of(Priority.POLL)
-        elif running.priority is Priority.BACKGROUND:
-            if running.result.done():
-                raise Busy("nobody waits for the result any more")
-            waiting = len(self._waiting[Priority.CHANGE]) + len(self._waiting[Priority.POLL])
-            for _ in range(waiting):
-                await self._run_first_of(*self._foreground())
+        if running.priority is BACKGROUND and running.result.done():
+            raise Busy("nobody waits for the result any more")
+        ahead = GIVES_WAY_TO[running.priority]
+        for _ in range(sum(len(self._waiting[priority]) for priority in ahead)):
+            if job := self._next_job(each for each in TURNS[self._last] if each in ahead):
+                await self._execute(job)
 
     def note_exchange(self, answered: bool) -> None:
         """Reopen a port on which everything fails: adapters stall, and TCP peers vanish."""
@@ -167,7 +172,7 @@ class Scheduler:
     async def _own(self) -> None:
         attempts = 0
         while True:
-            connection = Connection(self._traffic, self._overhear, self._wake.set)
+            connection = Connection(self._traffic, self._overhear, self._wake)
             try:
                 connection.transport = await self._port.open(connection)
                 opened = monotonic()
@@ -191,35 +196,35 @@ class Scheduler:
     async def _serve(self, connection: Connection) -> None:
         self.connection = connection
         self._set_down(None)
+        loop = asyncio.get_running_loop()
         while not connection.lost:
-            # The background gets its turn after a poll, or polls would starve it.
-            order = [*self._foreground(), Priority.BACKGROUND]
-            if self._last is Priority.POLL:
-                order = [Priority.CHANGE, Priority.BACKGROUND, Priority.POLL]
-            if not await self._run_first_of(*order):
-                self._wake.clear()
-                await self._wake.wait()
+            if job := self._next_job(TURNS[self._last]):
+                await self._execute(job)
+            else:
+                self._idle = loop.create_future()
+                await self._idle
 
-    def _foreground(self) -> tuple[Priority, Priority]:
-        """Changes go first, but never twice running while a poll waits."""
-        if self._last is Priority.CHANGE:
-            return Priority.POLL, Priority.CHANGE
-        return Priority.CHANGE, Priority.POLL
+    def _wake(self) -> None:
+        if self._idle and not self._idle.done():
+            self._idle.set_result(None)
 
-    async def _run_first_of(self, *priorities: Priority) -> bool:
+    def _next_job(self, priorities: Iterable[Priority]) -> _Job | None:
         for priority in priorities:
-            if self._waiting[priority]:
-                job = self._waiting[priority].popleft()
+            waiting = self._waiting[priority]
+            while waiting:
+                job = waiting.popleft()
                 if not job.result.done():
-                    async with self._changing if priority is Priority.CHANGE else _NOTHING:
-                        await self._execute(job)
-                return True
-        return False
+                    return job
+        return None
 
     async def _execute(self, job: _Job) -> None:
         self._running.append(job)
         try:
-            value = await job.work()
+            if job.priority is CHANGE:
+                async with self._changing:
+                    value = await job.work()
+            else:
+                value = await job.work()
         except Exception as error:
             _fail(job, error)
         else:
@@ -237,8 +242,11 @@ class Scheduler:
             _fail(job, Busy("the deadline passed before the line was free; nothing was sent"))
 
     def _overhear(self, connection: Connection, data: bytes) -> Speaker | None:
-        heard = [pusher.overhear(connection, data) for pusher in self.pushers]
-        return next(filter(None, heard), None)
+        first = None
+        for pusher in self.pushers:
+            speaker = pusher.overhear(connection, data)
+            first = first or speaker
+        return first
 
     def _set_down(self, reason: str | None, awaits_caller: bool = False) -> None:
         if self._closed or self._paused:
@@ -259,9 +267,6 @@ class Scheduler:
         for waiting in self._waiting.values():
             while waiting:
                 _fail(waiting.popleft(), LineDown(reason))
-
-
-_NOTHING = contextlib.nullcontext()
 
 
 def _fail(job: _Job, error: Exception) -> None:

@@ -131,6 +131,8 @@ class TelnetWatch:
 
     def meets_telnet(self, data: bytes, between_frames: bool) -> bool:
         """Once true, it stays so."""
+        if self._opening is None and not self._suspect and IAC not in data:
+            return self._met
         if not self._met and (self._opens(data) or self._interrupts(data, between_frames)):
             self._met = True
             self._on_met()

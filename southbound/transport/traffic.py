@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import struct
 import time
 from bisect import bisect_left
 from collections import Counter, deque
@@ -15,6 +16,8 @@ LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, float("inf"
 
 # Shared by all lines, so that a reader's position stays valid when a line is replaced.
 _numbers = itertools.count(1)
+# A frame is kept as one string of bytes, at a third of the memory: this, and then its data.
+_HEAD = struct.Struct("=Qd?")
 
 
 class Speaker(Protocol):
@@ -54,29 +57,37 @@ Tap = Callable[[Hashable, Passage, Speaker | None, bytes], None]
 
 class Traffic:
     def __init__(self) -> None:
-        self._frames: deque[RawFrame] = deque(maxlen=FRAMES_KEPT)
-        self._taps: list[Tap] = []
+        self._frames: deque[bytes] = deque(maxlen=FRAMES_KEPT)
+        self._speakers: deque[Speaker | None] = deque(maxlen=FRAMES_KEPT)
+        self.taps: list[Tap] = []
 
     @contextlib.contextmanager
     def tapped(self, tap: Tap) -> Iterator[None]:
-        self._taps.append(tap)
+        self.taps.append(tap)
         try:
             yield
         finally:
-            self._taps.remove(tap)
+            self.taps.remove(tap)
 
     def tell(self, wire: Hashable, passage: Passage, speaker: Speaker | None, data: bytes) -> None:
-        for tap in self._taps:
+        for tap in self.taps:
             tap(wire, passage, speaker, data)
 
     def record(self, outgoing: bool, speaker: Speaker | None, data: bytes) -> None:
-        self._frames.append(RawFrame(next(_numbers), time.time(), outgoing, speaker, data))
+        self._frames.append(_HEAD.pack(next(_numbers), time.time(), outgoing) + data)
+        self._speakers.append(speaker)
 
     def after(self, number: int) -> list[RawFrame]:
-        return [frame for frame in self._frames if frame.number > number]
+        found = []
+        for frame, speaker in zip(reversed(self._frames), reversed(self._speakers), strict=True):
+            its_number, moment, outgoing = _HEAD.unpack_from(frame)
+            if its_number <= number:
+                break
+            found.append(RawFrame(its_number, moment, outgoing, speaker, frame[_HEAD.size :]))
+        return found[::-1]
 
 
-@dataclass
+@dataclass(slots=True)
 class Totals:
     """One device's use of its line."""
 

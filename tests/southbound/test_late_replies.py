@@ -10,7 +10,7 @@ from southbound import (
     NoReply,
     OutcomeUnknown,
     SimulatedLine,
-    device,
+    late_replies,
     load_driver,
 )
 from southbound.navigator.frames import HOST_GROUP, Frame
@@ -86,7 +86,7 @@ async def test_an_old_reply_is_no_read_back():
 
 
 async def test_a_reply_that_may_be_too_old_is_not_a_reading(monkeypatch):
-    monkeypatch.setattr(device, "MAX_LAG", 0.1)
+    monkeypatch.setattr(late_replies, "MAX_LAG", 0.1)
     async with lagging() as (toy, bus, unit):
         bus.late = 2
         with pytest.raises(NoReply):
@@ -100,7 +100,7 @@ async def test_a_block_that_never_answers_does_not_keep_the_others_in_doubt(monk
         def reply_to(self, request, reply):
             return b"" if self.silent_on in request else reply
 
-    monkeypatch.setattr(device, "MAX_LAG", 0.1)
+    monkeypatch.setattr(late_replies, "MAX_LAG", 0.1)
     async with lagging(bus_class=Partial) as (toy, bus, _):
         bus.silent_on = b"get"
         with pytest.raises(NoReply):

@@ -1,0 +1,52 @@
+"""Keeps a late reply from passing for a reading of the present."""
+
+import math
+from time import monotonic
+
+from southbound.blocks import Block, Pace, Reading
+from southbound.driver import Driver
+from southbound.errors import UNREACHABLE, DeviceError, NoReply, NotSupported
+from southbound.link import Link
+from southbound.transport.backlog import KEPT
+
+# A reply that may answer a request older than this is no reading of the present.
+MAX_LAG = 5.0
+
+
+async def read_present(driver: Driver, link: Link, block: Block) -> Reading:
+    """Reads once more if a reply may be an old one, or one from before the last change."""
+    too_old = max(link.backlog.commanded_at, monotonic() - MAX_LAG)
+    link.asked_since = math.inf
+    while True:
+        try:
+            reading = await driver.read(link, block)
+        except NotSupported:
+            reading = Reading({})
+        if link.asked_since >= too_old:
+            return reading
+        await catch_up(driver, link)
+        too_old = -math.inf
+
+
+async def catch_up(driver: Driver, link: Link) -> None:
+    """Make sure that no reply is still to come for anything that was sent before now.
+
+    It reads blocks as markers, the shortest first. One answer to a request that is not in the
+    backlog proves it. Any answer shortens the backlog.
+    """
+    began, backlog = monotonic(), link.backlog
+    asked = (block for block in driver.blocks if block.pace not in (Pace.PUSHED, Pace.NEVER))
+    markers = sorted(asked, key=lambda block: block.reply_size)
+    for _ in range(KEPT + len(markers)):
+        if backlog.since >= began or not markers:
+            return
+        try:
+            await driver.read(link, markers[backlog.markers_used % len(markers)])
+        except UNREACHABLE:
+            backlog.markers_used += 1  # this unit may not answer for that block
+            raise
+        except DeviceError:
+            pass
+        if backlog.since < began:
+            backlog.markers_used += 1
+    raise NoReply("the replies stay behind the requests")
