@@ -106,10 +106,11 @@ class Art01Driver(Driver):
         await self._read_identity(link)
 
     async def read(self, link: Link, block: Block) -> Reading:
+        if block is self._live:
+            return await self._read_live(link)
         if block in self._declared:
             return await self._read_stored(link, self._declared[block])
         readers = {
-            self._live: self._read_live,
             points.IDENTITY: self._read_identity,
             points.NEWEST: self._read_newest,
             points.SCHEMES: self._read_schemes,
@@ -155,7 +156,7 @@ class Art01Driver(Driver):
             await self._read_identity(link)
         if not self._has_live:
             raise NotSupported("this unit has no live values")
-        reply = await exchange(link, Packet(self.address, Code.STATUS))
+        reply = await exchange(link, frames.status(self.address))
         return decode_fields(self._live_fields, reply.data)
 
     async def _read_clock(self, link: Link) -> Reading:

@@ -107,11 +107,11 @@ def _from_text(raw: bytes) -> str | None:
     return text if text and text.isprintable() else None
 
 
-BYTE = Format(1, int, int.from_bytes, lambda number: bytes((number,)), 0, 255)
+BYTE = Format(1, int, ord, lambda number: bytes((number,)), 0, 255)
 CHAR = Format(
     1,
     int,
-    lambda raw: int.from_bytes(raw, signed=True),
+    lambda raw: (raw[0] ^ 0x80) - 0x80,
     lambda number: bytes((number & 0xFF,)),
     min=-128,
     max=127,

@@ -1,8 +1,9 @@
 """Packets. Each is 14 bytes: zero, address, code, two parameter bytes, eight data bytes, a sum."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from enum import IntEnum
+from functools import cache, partial
 from typing import NamedTuple
 
 SIZE = 14
@@ -31,6 +32,8 @@ class Code(IntEnum):
 
 # For N the vendor prints 0xCF, where its own rule gives 0xCE.
 ANSWERED = {code + REPLY: code for code in Code} | {0xCF: Code.ADDRESS}
+# In replies to these the parameter means nothing.
+IGNORE_PARAMETER = (Code.STATUS, Code.CLOCK)
 
 
 class Packet(NamedTuple):
@@ -52,6 +55,11 @@ def unpack(raw: bytes) -> Packet | None:
     if len(raw) != SIZE or raw[0] != 0 or checksum(raw[:-1]) != raw[-1]:
         return None
     return Packet(raw[1], raw[2], raw[3:5], raw[5:-1])
+
+
+@cache
+def status(address: int) -> Packet:
+    return Packet(address, Code.STATUS)
 
 
 def read_eeprom(address: int, start: int) -> Packet:
@@ -80,10 +88,7 @@ def set_address(via: int, serial_number: str, address: int) -> Packet:
 
 
 def reply_to(request: Packet) -> Callable[[bytes], Packet | None]:
-    def parse(received: bytes) -> Packet | None:
-        return next((reply for reply in _packets(received) if _answers(reply, request)), None)
-
-    return parse
+    return partial(_last_packet, request)
 
 
 def has_wrong_checksum(request: Packet, received: bytes) -> bool:
@@ -92,29 +97,34 @@ def has_wrong_checksum(request: Packet, received: bytes) -> bool:
     return any(reply_to(request)(body + bytes((checksum(body),))) for body in bodies)
 
 
-def _packets(received: bytes) -> Iterator[Packet]:
-    """Last first: a stub and the start of the packet after it pass the sum once in 256 times."""
-    start = max(len(received) - SIZE + 1, 0)
-    while (start := received.rfind(0, 0, start)) >= 0:
-        if packet := unpack(received[start : start + SIZE]):
-            yield packet
+def _last_packet(request: Packet | None, received: bytes) -> Packet | None:
+    """The last that answers `request`, or the last of all.
+
+    Not the first: a stub and the start of the packet after it pass the sum once in 256 times.
+    """
+    start = len(received) - SIZE + 1
+    while start > 0 and (start := received.rfind(0, 0, start)) >= 0:
+        packet = unpack(received[start : start + SIZE])
+        if packet and (request is None or _answers(packet, request)):
+            return packet
+    return None
 
 
 def _answers(reply: Packet, request: Packet) -> bool:
     if ANSWERED.get(reply.code) != request.code:
         return False
+    if request.code in IGNORE_PARAMETER:
+        return reply.address == request.address
     if request.code == Code.ADDRESS:
         # The serial number names the unit, which may sign with its old address or its new one.
         operation, address = reply.parameter
         same_unit = reply.data == request.data
         return same_unit and operation == request.parameter[0] and address in ADDRESSES
-    # In replies to T and S the parameter means nothing.
-    echoed = request.code in (Code.CLOCK, Code.STATUS) or reply.parameter == request.parameter
-    return echoed and reply.address == request.address
+    return reply.parameter == request.parameter and reply.address == request.address
 
 
 def describe(data: bytes) -> str:
-    packet = next(_packets(data), None)
+    packet = _last_packet(None, data)
     if packet is None:
         return "a unit matches the mask" if data == b"\0" else ""
     code = ANSWERED.get(packet.code, packet.code)
