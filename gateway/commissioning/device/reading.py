@@ -102,7 +102,7 @@ def as_sheet(target: Target, readings: Readings) -> Sheet:
     for name, value in readings.values.items():
         point = target.driver.points[name]
         shown = values.readable(point, value, target.zone)
-        rows.append((name, "(no value)", "") if value is None else (name, shown, point.unit))
+        rows.append((name, "(absent)", "") if value is None else (name, shown, point.unit))
     return Sheet("Values", ("point", "value", "unit"), rows)
 
 
