@@ -26,7 +26,6 @@ AREAS = {
     ),
     "commands": Area(
         [
-            "gateway/modbus/buttons.py",
             "gateway/modbus/command_*.py",
             "gateway/modbus/held_words.py",
             "gateway/modbus/recent_writes.py",
@@ -34,4 +33,5 @@ AREAS = {
         ],
         ["tests/gateway/modbus/commands"],
     ),
+    "buttons": Area(["gateway/modbus/buttons.py"], ["tests/gateway/modbus/commands"]),
 }
