@@ -12,7 +12,7 @@ from gateway.core.arrival import Arrival
 from gateway.core.audit import Audit, AuditEntry
 from gateway.core.callers import Caller, Result, overall
 from gateway.core.store import NOT_CURRENT, Cell, Quality
-from gateway.core.write_path import ABANDONED, may_write, refuse, submit, write
+from gateway.core.write_path import ABANDONED, Item, check, may_write, refuse, submit, write
 from gateway.core.writes.repeats import FRESH, MAX_PAUSE
 from gateway.core.writes.sender import Results
 from gateway.core.writes.turns import too_late
@@ -68,7 +68,7 @@ class WriteRequests:
         commands = [change for change in changes if change.register]
         if commands and (objection := self._commands.objection(unit, commands, arrival)):
             items = [item._replace(problem=item.problem or Result.of(objection)) for item in items]
-        if refusals := refuse(caller, items):
+        if refusals := refuse(caller, _without_idle_twins(caller, items, commands)):
             # The protocol checks addresses before values, and the outcomes are in that order.
             return overall(sorted(refusals))
         presses = self._commands.take(unit_id, unit, request, commands, arrival) if commands else []
@@ -180,6 +180,17 @@ class WriteRequests:
         [change] = changes_of(unit, _masked(field, request))
         item = change.item._replace(problem=problem)
         return overall(await write(origin.caller, [item], arrival=origin.arrival))
+
+
+def _without_idle_twins(caller: Caller, items: list[Item], commands: list[Change]) -> list[Item]:
+    """A command may have both a button and a register. A 0 to one does not contradict the other."""
+    buttons = {
+        (c.item.device, c.item.name) for c in commands if c.register and c.register.is_button
+    }
+    given = buttons & {(c.item.device, c.item.name) for c in commands if c.number}
+    return [
+        i for i in items if i.value or (i.device, i.name) not in given or not check(caller, i).ok
+    ]
 
 
 def _refused(origin: Origin, press: Press) -> Result:

@@ -103,6 +103,7 @@ async def test_a_held_register_that_becomes_a_button_must_be_let_go(
     async with served(tmp_path, site(after)) as b:
         assert caplog.text.count("write 0 to register 0 once") == 1
         assert ([await b.plc.write(0, word) for _ in range(2)], b.fired()) == ([4, 4], "")
+        assert any(text.endswith("write 0 to it once") for (text,) in b.audited("message"))
         assert stored(tmp_path)["1:0"][0] == word
         assert (await b.plc.write(0, release), stored(tmp_path)) == (0, left)
         b.wire.sent.clear()

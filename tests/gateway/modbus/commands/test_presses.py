@@ -72,6 +72,20 @@ async def test_retries_on_a_connection_that_was_given_up_never_fire(tmp_path, ne
         assert ("not sent: a newer request has gone ahead",) in b.audited("message")
 
 
+@timeless
+async def test_an_older_request_to_two_devices_fires_once_where_it_is_not_overtaken(tmp_path):
+    async with served(tmp_path, panel(twin="unit: 1, base: 4")) as b:
+        b.wire.delay["set"], both = 0.2, frame(write_pdu(STOP, 1, 0, 0, 1))
+        for fan, newer in [(1, STOP), (0, 4 + START)]:
+            b.wire.sent.clear()
+            old = b.plc.connect()
+            old.send(frame(write_pdu(FAN, fan)) + both * 2)
+            await asyncio.sleep(0.1)
+            await b.plc.write(newer, 1)
+            assert await codes(old, 3) == [0, 0, 0]
+            assert (b.fired().count("start"), b.fired().count("stop")) == (1, 1)
+
+
 @pytest.mark.parametrize(("pause", "fired"), [(9.8, "start"), (10, "start start")])
 @timeless
 async def test_a_lost_answer_is_given_to_one_retry_within_ten_seconds(tmp_path, pause, fired):
@@ -138,6 +152,39 @@ async def test_a_cyclic_1_fires_each_time_and_is_warned_of(
             assert await b.plc.write(button, 1) == 0
         assert len(b.wire.sent) == len(buttons)
         assert caplog.text.count("keeps pressing start") == warnings
+
+
+@timeless
+async def test_a_block_with_a_command_s_button_and_its_register_can_be_written_back(tmp_path):
+    async with served(tmp_path, panel()) as b:
+        assert (await b.plc.write(STOP, 1, 0), b.fired()) == (0, "stop")
+        assert await b.plc.write(HELD, 1) == 0
+        assert await b.plc.write(START, *await b.plc.read(START, 3)) == 0
+        assert b.fired() == "stop stop"
+
+
+@pytest.mark.parametrize(("first", "second", "code"), [("write", "r", 2), ("change", "rw", 3)])
+@timeless
+async def test_any_other_0_beside_a_value_of_its_command_is_refused(tmp_path, first, second, code):
+    async with served(tmp_path, site(f"stop,0,,,rw,{first}\nstop,1,,,{second},")) as b:
+        assert (await b.plc.write(0, 1, 0), b.fired()) == (code, "")
+
+
+@timeless
+async def test_a_counter_in_a_command_register_is_not_warned_of(tmp_path, caplog):
+    async with served(tmp_path, panel()) as b:
+        assert {await b.plc.write(HELD, n + 1) for n in range(STREAK)} == {0}
+        assert "keeps pressing" not in caplog.text
+
+
+@timeless
+async def test_the_press_that_frees_a_blocked_button_has_retries_like_any_other(tmp_path):
+    async with served(tmp_path, panel(writers="")) as b:
+        await b.plc.write(START, 1)
+        await b.reload(panel())
+        b.wire.delay["set"] = 0.2
+        assert await together(b.plc.write(START, 2), b.plc.write(START, 2)) == [0, 0]
+        assert b.fired() == "start"
 
 
 @timeless
