@@ -76,10 +76,11 @@ async def test_retries_on_a_connection_that_was_given_up_never_fire(tmp_path, ne
 async def test_an_older_request_to_two_devices_fires_once_where_it_is_not_overtaken(tmp_path):
     async with served(tmp_path, panel(twin="unit: 1, base: 4")) as b:
         b.wire.delay["set"], both = 0.2, frame(write_pdu(STOP, 1, 0, 0, 1))
-        for fan, newer in [(1, STOP), (0, 4 + START)]:
+        for newer in (STOP, 4 + START):
+            b.wire.state["fan"] = 0
             b.wire.sent.clear()
             old = b.plc.connect()
-            old.send(frame(write_pdu(FAN, fan)) + both * 2)
+            old.send(frame(write_pdu(FAN, 1)) + both * 2)
             await asyncio.sleep(0.1)
             await b.plc.write(newer, 1)
             assert await codes(old, 3) == [0, 0, 0]
