@@ -148,6 +148,8 @@ class OpcUa:
                 PublishingEnabled=True,
             )
             self._subscription = await self._client.create_subscription(wish, self)
+            # The client would replace one that is quiet for 1.5 s, and so hide one that has died.
+            self._subscription.is_stale = lambda margin: False
         await self._subscription.subscribe_data_change(
             [self._node(device, point) for point in points]
         )

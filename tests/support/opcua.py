@@ -47,8 +47,9 @@ def new_client(
     policy=security_policies.SecurityPolicyBasic256Sha256,
     mode=ua.MessageSecurityMode.SignAndEncrypt,
 ):
-    # Without its watchdog, the client sends only what a test asks for.
+    # Without its watchdogs, the client sends only what a test asks for.
     client = Client(url(rig), timeout=60, watchdog_intervall=3600)
+    client._stale_check_interval = 3600
     if user:
         client.set_user(user)
         client.set_password(password)
