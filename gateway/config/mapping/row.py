@@ -60,4 +60,5 @@ _in_use: WeakValueDictionary[str, MappingRow] = WeakValueDictionary()
 
 def shared(row: MappingRow) -> MappingRow:
     """The one object for all rows like it, so that a reload compares a site at a glance."""
+    row.model_fields_set.clear()  # nobody asks which were given, and it is a third of a row's size
     return _in_use.setdefault(repr(tuple(vars(row).values())), row)
