@@ -14,7 +14,8 @@ INPUT_REFERENCES = range(30_001, 40_000)
 DATE_SERIALS = range(40_179, 55_154)
 
 
-def examined(mapping: MappingFile) -> MappingFile:
+def add_warnings(mapping: MappingFile) -> None:
+    """Also drops an `offset` that is really the address, if it has another heading."""
     mapping.problems += summarised(
         (kind, Problem(mapping.name, entry.line, cause, fix, warning=True))
         for entry in mapping.entries
@@ -36,7 +37,6 @@ def examined(mapping: MappingFile) -> MappingFile:
             cause += ", and is ignored"
             mapping.entries = [entry.without(["offset"]) for entry in mapping.entries]
         mapping.report(line, cause, f"{fix}, or name it `register`", warning=True)
-    return mapping
 
 
 def _doubts(entry: Entry, mapping: MappingFile) -> Iterator[tuple[str, str, str]]:

@@ -45,7 +45,8 @@ def read_mapping(data: bytes, name: Path | str) -> MappingFile:
     if not mapping.entries and not mapping.problems:
         mapping.report(header.row.line, "the table has no rows", "add one per point", warning=True)
     _report_ignored_columns(body, mapping)
-    return doubts.examined(mapping)
+    doubts.add_warnings(mapping)
+    return mapping
 
 
 def _check_version(rows: Sequence[Row], name: Path | str) -> None:

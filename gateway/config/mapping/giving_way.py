@@ -1,4 +1,4 @@
-"""Columns under other headings than their own never stop a table that has a `point` column."""
+"""Which lenient columns (see `Header.lenient`) to leave out, so that a row or a site loads."""
 
 from collections.abc import Iterator
 from itertools import combinations

@@ -16,7 +16,10 @@ _LIMITS = frozenset({"min", "max"})
 
 
 def with_dependents(columns: Collection[str]) -> set[str]:
-    """A row is not put on Modbus, nor made writable, by half of what its author wrote."""
+    """These columns, and those that must be left out along with them.
+
+    A row is not put on Modbus, nor made writable, by half of what its author wrote.
+    """
     columns = set(columns)
     if columns & _ENCODING:
         columns |= {*PLACING, "access"}
