@@ -2,11 +2,13 @@
 
 import contextlib
 import errno
+import itertools
 import shutil
 import sqlite3
 from collections.abc import Iterable
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 from gateway.core.history import age, summaries
 from gateway.core.history.entries import Series
@@ -38,6 +40,12 @@ SCHEMA = f"""
     INSERT INTO recorded VALUES (0);
     PRAGMA user_version = {VERSION};
     COMMIT;
+"""
+INSERT = "INSERT INTO samples VALUES (NULL, ?, ?, ?, ?)"
+# A gap needs something before it, other than a gap.
+INSERT_GAP = """
+    INSERT INTO samples SELECT NULL, ?1, ?2, ?3, ?4
+    WHERE (SELECT quality FROM samples WHERE series = ?1 ORDER BY time DESC, id DESC LIMIT 1) != ?4
 """
 
 
@@ -80,6 +88,7 @@ class HistoryFile:
         self.cramped = False
         """The disk, and not the size asked for, limits what is kept."""
         self._path = path
+        self._numbers: dict[Series, int] = {}
         self._db = db = sqlite3.connect(path)
         self.reader = Reader(db)
         try:
@@ -106,16 +115,17 @@ class HistoryFile:
     def mark_gap(self) -> None:
         """Nothing is known since the last append, however the recording came to end."""
         (until,) = self._db.execute("SELECT until FROM recorded").fetchone()
+        numbers = self._db.execute("SELECT id FROM series").fetchall()
         with self._db:
-            for (series,) in self._db.execute("SELECT id FROM series").fetchall():
-                self._insert(series, until, None, Quality.WAITING)
+            self._insert((number, until, None, Quality.WAITING) for (number,) in numbers)
 
     def append(self, rows: Iterable[tuple[Series, int, object, Quality]], now: int) -> None:
         """All or nothing. On a disk that is short of room, the oldest values give theirs."""
         rows, page = list(rows), self._pragma("page_size")
         size = self._pragma("page_count") * page
         # A journal that took the last room could never be written back, and nothing deleted.
-        needed = page * 2 * len({row[0] for row in rows}) + ROW_SIZE * len(rows)
+        series = dict.fromkeys(row[0] for row in rows)
+        needed = page * 2 * len(series) + ROW_SIZE * len(rows)
         free, reserve = self._room(needed)
         if free < reserve / 2:
             self._return_pages(self._pragma("freelist_count"))
@@ -125,13 +135,9 @@ class HistoryFile:
                 raise OSError(errno.ENOSPC, "the disk is almost full")
         # The journal comes and goes, and the alarm must not with it.
         self.cramped = free < reserve + self.cramped * min(2 * JOURNAL_SIZE, 4 * reserve)
-        numbers: dict[Series, int] = {}
+        self._number_new(series)
         with self._db:
-            for series, time, value, quality in rows:
-                if series not in numbers:
-                    self._db.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?)", series)
-                    numbers[series] = self._number(series)
-                self._insert(numbers[series], time, value, quality)
+            self._insert((self._numbers[name], *rest) for name, *rest in rows)
             self._db.execute("UPDATE recorded SET until = ?", (now,))
         if free < reserve:
             self.shrink_to(max(size, SMALLEST))
@@ -191,22 +197,17 @@ class HistoryFile:
         owed = self._pragma("page_count") * self._pragma("page_size") - self._path.stat().st_size
         return disk.free - max(owed, 0) - needed, min(RESERVE, disk.total // 20)
 
-    def _insert(self, series: int, time: int, value: object, quality: Quality) -> None:
-        if quality is Quality.WAITING:  # a gap needs something before it, other than a gap
-            last = self._db.execute(
-                "SELECT quality FROM samples WHERE series = ? ORDER BY time DESC, id DESC LIMIT 1",
-                (series,),
-            ).fetchone()
-            if last is None or last[0] == quality:
-                return
-        self._db.execute(
-            "INSERT INTO samples VALUES (NULL, ?, ?, ?, ?)", (series, time, value, quality.value)
-        )
+    def _insert(self, rows: Iterable[tuple[Any, ...]]) -> None:
+        """Each is a series' number, a time, a value and a quality."""
+        for gaps, run in itertools.groupby(rows, lambda row: row[3] is Quality.WAITING):
+            self._db.executemany(INSERT_GAP if gaps else INSERT, run)
 
-    def _number(self, series: Series) -> int:
-        query = "SELECT id FROM series WHERE device = ? AND point = ?"
-        row = self._db.execute(query, series).fetchone()
-        return int(row[0]) if row else 0
+    def _number_new(self, series: Iterable[Series]) -> None:
+        if new := [name for name in series if name not in self._numbers]:
+            with self._db:
+                self._db.executemany("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?)", new)
+            query = "SELECT id FROM series WHERE device = ? AND point = ?"
+            self._numbers |= {name: self._db.execute(query, name).fetchone()[0] for name in new}
 
     def _pragma(self, name: str) -> int:
         return int(self._db.execute(f"PRAGMA {name}").fetchone()[0])

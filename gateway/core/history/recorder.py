@@ -84,9 +84,7 @@ class History(Recording):
 
     async def __aenter__(self) -> Self:
         self._follow_site()
-        self._stack.callback(
-            self._runtime.changed.listen(lambda change: self._record(change.cells))
-        )
+        self._stack.callback(self._runtime.changed.listen(self._changed))
         self._stack.callback(self._runtime.reloaded.listen(lambda _: self._follow_site()))
         self._stack.callback(self._runtime.chores.start("history", self._keep_saving()).cancel)
         return self
@@ -221,10 +219,12 @@ class History(Recording):
         self._unsaved += [_Row(last.series, now, None, Quality.WAITING) for last in gone]
         self._record([cell for cell in self._latest if cell not in before])
 
+    def _changed(self, change: Change) -> None:
+        if change.cells and self._latest:
+            self._record(change.cells)
+
     def _record(self, cells: Iterable[Cell]) -> None:
         latest = self._latest
-        if not latest:
-            return
         for cell in cells:
             if cell in latest and not _within_deadband(cell, latest[cell]):
                 # A cell's time is that of its last value, not of going stale.
@@ -249,11 +249,12 @@ class History(Recording):
 
 
 def _within_deadband(cell: Cell, last: _Row | None) -> bool:
-    if last is None or last.quality is not cell.quality or cell.point.labels:
+    point, deadband = cell.point, cell.row.deadband
+    if not deadband or last is None or point.labels or point.type not in (int, float):
         return False
     return (
-        cell.point.type in (int, float)
-        and isinstance(cell.value, int | float)
+        last.quality is cell.quality
+        and isinstance(value := cell.value, int | float)
         and isinstance(last.value, int | float)
-        and abs(cell.value - last.value) < cell.row.deadband * (1 - 1e-9)
+        and abs(value - last.value) < deadband * (1 - 1e-9)
     )
