@@ -55,7 +55,9 @@ def measure() -> Iterator[Figure]:
         def export() -> float:
             began = time.perf_counter()
             with fetch(f"{route}&from={end - WEEK}&format=csv") as reply:
-                check(sum(1 for _ in reply) == WEEK + 1, "the export is not whole")
+                # Line by line, this thread would keep the Modbus client from the interpreter.
+                lines = sum(piece.count(b"\n") for piece in iter(reply.read1, b""))
+            check(lines == WEEK + 1, "the export is not whole")
             return time.perf_counter() - began
 
         with plant_of(site), sites.running(site) as (pid, client):

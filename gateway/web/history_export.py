@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import json
 import re
 import time
@@ -18,16 +19,17 @@ from gateway.core.history.reader import Bucket
 from gateway.core.history.recording import Recording, bucket_width
 from gateway.core.store import Quality
 from gateway.formats.problems import quoted
-from gateway.formats.sheets import Format, Sheet, render
-from gateway.web.wire import encode
+from gateway.formats.sheets import Cell, Format, Sheet, render, text_of
+from gateway.web.wire import encode, left_open
 from southbound import Point, Value
 from southbound.local_time import from_device
 
 USUAL_RANGE = 86400 * SECOND
 LATEST = microseconds(datetime.fromisoformat("9000-01-01T00:00Z"))
 MAX_BUCKETS = 4000
-# Rows that are made into text before the serial lines have their turn again.
-BATCH = 50
+# A batch of rows takes about a millisecond. In the rest that follows, the lines and the PLCs have
+# the event loop for as many turns as they need, and an export never takes a whole core.
+BATCH, REST = 100, 0.001
 VALUE_COLUMNS = ("time", "value", "quality")
 BUCKET_COLUMNS = ("time", "min", "max", "last", "gap")
 
@@ -91,9 +93,9 @@ class Export:
             "step": self.width and self.width / SECOND,
             "columns": self._columns,
         }
-        yield _left_open(head, "points")
+        yield left_open(head, "points")
         for point in self.points:
-            about = _left_open({"name": point.name, "unit": point.unit}, "rows")
+            about = left_open({"name": point.name, "unit": point.unit}, "rows")
             yield about if point is self.points[0] else f",{about}"
             comma = ""
             async for batch in self._rows(recording, point):
@@ -104,13 +106,14 @@ class Export:
         yield "]}\n"
 
     async def _csv(self, recording: Recording) -> AsyncIterator[str]:
-        columns = ("point", *self._columns, "unit")
-        head = str(render([Sheet("", columns, ())], Format.CSV))
-        yield head
+        yield _csv_line("point", *self._columns, "unit")
         for point in self.points:
+            name, unit = _csv_field(point.name), _csv_field(point.unit)
             async for batch in self._rows(recording, point):
-                rows = [(point.name, self._stamp(at), *cells, point.unit) for at, *cells in batch]
-                yield str(render([Sheet("", columns, rows)], Format.CSV)).removeprefix(head)
+                yield "".join(
+                    f"{name},{self._stamp(at)},{','.join(map(_csv_field, cells))},{unit}\n"
+                    for at, *cells in batch
+                )
 
     def _stamp(self, at: int) -> str:
         """With its offset, since an hour comes twice where summer time ends."""
@@ -125,7 +128,7 @@ class Export:
                 return each.start, shown(each.low), shown(each.high), shown(each.last), each.gap
             # A stale value is left out, so that no spreadsheet draws it.
             value = None if each.quality is Quality.STALE else each.value
-            return each.position.time, shown(value), each.quality.value
+            return each.position.time, shown(value), each.quality
 
         span = (self.device, point.name), self.start, self.end
         pages: AsyncIterator[Sequence[Entry | Bucket]]
@@ -133,11 +136,19 @@ class Export:
         async for page in pages:
             for first in range(0, len(page), BATCH):
                 yield [row(each) for each in page[first : first + BATCH]]
-                await asyncio.sleep(0)
+                await asyncio.sleep(REST)
 
 
-def _left_open(fields: dict[str, Any], key: str) -> str:
-    return json.dumps(fields | {key: []}).removesuffix("]}")
+def _csv_field(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return cell and _csv_line(cell).removesuffix("\n")
+    return text_of(int(cell) if isinstance(cell, bool) else cell)
+
+
+@functools.lru_cache(maxsize=64)
+def _csv_line(*texts: str) -> str:
+    """Quoting and guarding a text is slow, and the same few come in every row."""
+    return str(render([Sheet("", texts, ())], Format.CSV))
 
 
 def _recorded_points(site: Site, plan: DevicePlan, patterns: Sequence[str]) -> list[Point]:

@@ -1,6 +1,7 @@
 """Values and results as JSON, for both ends of the API."""
 
 import base64
+import json
 import math
 from collections.abc import Mapping
 from datetime import datetime
@@ -65,6 +66,11 @@ def decode_all(values: Mapping[str, Any]) -> dict[str, Any]:
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
     return decoded
+
+
+def left_open(fields: dict[str, Any], key: str) -> str:
+    """An object as JSON, up to the first item of the list under `key`. `]}` closes it."""
+    return json.dumps(fields | {key: []}).removesuffix("]}")
 
 
 def encode_result(result: Result) -> dict[str, Any]:

@@ -8,6 +8,9 @@ from gateway.core.history import summaries
 from gateway.core.history.entries import FAR, Entry, Position, Series, Stored
 from gateway.core.store import Quality
 
+# Several times quicker than `Quality(text)`.
+QUALITIES = {quality.value: quality for quality in Quality}
+
 
 class Damaged(sqlite3.DatabaseError):
     """Sound to SQLite, but not a history."""
@@ -46,9 +49,9 @@ class Reader:
             (*series, *after, until, limit),
         ).fetchall()
         try:
-            return [Entry(Position(time, n), value, Quality(how)) for time, n, value, how in rows]
-        except ValueError as error:
-            raise Damaged(error) from None
+            return [Entry(Position(time, n), value, QUALITIES[how]) for time, n, value, how in rows]
+        except KeyError as error:
+            raise Damaged(f"{error} is no quality") from None
 
     def last_before(self, series: Series, time: int) -> Entry | None:
         return next(iter(self.read(series, Position(time, -1), -FAR, False, 1)), None)

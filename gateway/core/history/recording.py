@@ -18,7 +18,8 @@ from gateway.core.history.reader import Bucket, Reader
 T = TypeVar("T")
 
 FILE_NAME = "history.sqlite"
-PAGE = 1000
+# The event loop shares the interpreter with the thread, so a page is about a millisecond's work.
+PAGE = 250
 # Seconds that one reader keeps the thread before the next has its turn.
 TURN = 0.05
 # One for all, so that any number of readers cannot take the threads that logins and reloads need.
