@@ -45,11 +45,10 @@ async def run_demo(ports: Mapping[str, int], on_ready: Callable[[str], None]) ->
             greeting = []
 
             def greet(runtime: Runtime) -> None:
-                runtime.simulated = True
                 greeting.append(asyncio.create_task(_once_polled(runtime, lambda: on_ready(tour))))
 
             try:
-                await run_until_stopped(running(site), on_ready=greet)
+                await run_until_stopped(running(site, simulated=True), on_ready=greet)
             finally:
                 for task in greeting:
                     task.cancel()

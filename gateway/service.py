@@ -39,12 +39,15 @@ def run_loop(main: Coroutine[Any, Any, T]) -> T:
 
 
 @contextlib.asynccontextmanager
-async def running(site: Site, load: Callable[[Path], Site] = load_site) -> AsyncIterator[Runtime]:
+async def running(
+    site: Site, load: Callable[[Path], Site] = load_site, *, simulated: bool = False
+) -> AsyncIterator[Runtime]:
     """The whole gateway. Raises ConfigError if it cannot start."""
     for warning in site.warnings:
         log.warning("%s", warning)
     with StateFolder(site.state, site.path) as folder:
         async with Runtime(site, load) as runtime, contextlib.AsyncExitStack() as servers:
+            runtime.simulated = simulated
             await servers.enter_async_context(runtime.history)
             for name, module in SERVERS.items():
                 # Without a `web` section, that package still serves the command line's socket.

@@ -11,6 +11,7 @@ import pytest
 from gateway import demo, simulation
 from gateway.commissioning import simulate
 from gateway.config.load import load_site
+from gateway.web import server as web_server
 from southbound import load_driver, simulated_line
 from tests.support.command import gateway
 from tests.support.rig import run, started
@@ -119,10 +120,12 @@ async def test_all_that_the_demo_suggests_works():
 async def test_the_demo_works_without_pseudo_terminals(monkeypatch):
     monkeypatch.setattr(simulation, "HAS_PTY", False)
     monkeypatch.delattr("os.openpty")
-    ports, tours = spare_ports(), []
+    ports, tours, marked, serve = spare_ports(), [], [], web_server.serve
+    monkeypatch.setattr(web_server, "serve", lambda r: marked.append(r.simulated) or serve(r))
     running = asyncio.create_task(demo.run_demo(ports, tours.append))
     try:
         await until(lambda: tours or (running.done() and running.result()), timeout=90)
+        assert marked == [True]  # before the console shows anything
         for unit in range(1, 6):
             poll = ("-1", "-0", "-p", ports["modbus"], "-a", unit, "-r", 0, "127.0.0.1")
             assert re.search(r"\[0\]:\s+1\n", (await run("mbpoll", *poll))[1])
