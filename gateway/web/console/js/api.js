@@ -4,6 +4,8 @@ import { language, t } from "./language.js";
 
 const READ_TIMEOUT = 4000;
 const CHANGE_TIMEOUT = 120_000;
+/** For a check of a file or of a large site. */
+export const CHECK_TIMEOUT = 60_000;
 
 export const gateway = {
   /** The latest answer to `status`; null while a login is needed. */

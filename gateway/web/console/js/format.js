@@ -61,6 +61,9 @@ function sinceMidnight({ unit }, number) {
     .join(":");
 }
 
+/** A plot is at least this high, so that a flickering last digit does not look like an event. */
+export const leastSpan = (point) => 4 * (point.step ?? (point.type === "int" ? 1 : 0.1));
+
 export const unitOf = (point, value) =>
   typeof value === "number" && !point.labels[value] && !point.time_of_day ? point.unit : "";
 

@@ -86,6 +86,8 @@ export const notice = (tone, title, ...text) =>
     h("div", h("strong", title), h("div", text)),
   );
 
+export const backLink = (view, label) => h("a.back", { href: `#/${view}` }, icon("back"), label);
+
 export const deviceLink = (name) => h("a", { href: `#/device/${encodeURIComponent(name)}` }, name);
 
 export function searchBox(label, onChange) {

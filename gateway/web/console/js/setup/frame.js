@@ -1,21 +1,19 @@
 // What the set-up views share: their heading, and why nothing can be saved.
 
-import { change, gateway, get } from "../api.js";
+import { CHECK_TIMEOUT, change, gateway, get } from "../api.js";
 import { showDialog } from "../dialog.js";
 import { h } from "../dom.js";
 import { t } from "../language.js";
 import { empty, icon, notice, pageHead } from "../parts.js";
 import { effectList } from "./review.js";
 
-/** A large site takes a while to check. */
-export const PATIENCE = 60_000;
 const SECTIONS = {
   "": t("Devices"),
   users: t("Users"),
   certificates: t("Certificates"),
 };
 
-export const fetchSlowly = (where) => get(where, {}, PATIENCE);
+export const fetchSlowly = (where) => get(where, {}, CHECK_TIMEOUT);
 
 export function page(section, actions, content, refresh = () => {}) {
   const link = ([name, label]) =>
@@ -74,8 +72,8 @@ export function obstacle({ writable, running, pending = [] }) {
   );
 }
 
-export const action = (symbol, label, onclick, { disabled, tone = "changes" } = {}) =>
-  h(`button.changes.${tone}`, { type: "button", onclick, disabled }, icon(symbol), label);
+export const action = (symbol, label, onclick, { disabled, tone } = {}) =>
+  h("button.changes", { type: "button", class: tone, onclick, disabled }, icon(symbol), label);
 
 /** `about` tells a screen reader which of the many alike this is. */
 export const rowAction = (label, about, onclick, disabled) =>

@@ -1,11 +1,11 @@
 // A device's mapping as a table. The gateway checks it as it is typed.
 
-import { ask, path } from "../api.js";
+import { CHECK_TIMEOUT, ask, path } from "../api.js";
 import { h, patch, setText } from "../dom.js";
 import { upload } from "../files.js";
 import { t, tn } from "../language.js";
-import { empty, icon, matcher, notice, searchBox } from "../parts.js";
-import { PATIENCE, action, fetchSlowly, guarded, obstacle } from "./frame.js";
+import { backLink, empty, icon, matcher, notice, searchBox } from "../parts.js";
+import { action, fetchSlowly, guarded, obstacle } from "./frame.js";
 import { mappingRow } from "./mapping_row.js";
 import { pickColumns, pickPoints } from "./pickers.js";
 import { reviewOrTell, tell, told } from "./review.js";
@@ -111,7 +111,7 @@ async function editor(name) {
     checking = true;
     const asked = version;
     const offer = rows.flatMap((row, index) => (asking.has(row) ? [index] : []));
-    const answer = await ask(`${where}/check`, { revision, rows, offer }, PATIENCE)
+    const answer = await ask(`${where}/check`, { revision, rows, offer }, CHECK_TIMEOUT)
       .catch(told)
       .catch((error) => error);
     checking = false;
@@ -159,7 +159,7 @@ async function editor(name) {
       "header.page-head",
       h(
         "div",
-        h("a.back", { href: "#/setup" }, icon("back"), t("Set-up")),
+        backLink("setup", t("Set-up")),
         h("h1", t("Mapping of {device}", { device: name })),
         h("p", origin(about)),
       ),

@@ -1,12 +1,11 @@
 // Every change is shown first: its keys, and what it means to a PLC.
 
-import { ask, change, gateway } from "../api.js";
+import { CHECK_TIMEOUT, ask, change, gateway } from "../api.js";
 import { problemList, showDialog, toast } from "../dialog.js";
 import { h } from "../dom.js";
 import { count, t, tIn } from "../language.js";
 import { badge, icon, notice } from "../parts.js";
 
-const PATIENCE = 60_000;
 const MAX_SHOWN = 500;
 const ADDING = ["opened", "changed", "added"];
 const KINDS = {
@@ -24,7 +23,7 @@ const KINDS = {
 
 /** Throws if the change is bad. `back` returns to the form that it came from. */
 export async function review(where, body, { title = t("Apply this change?"), back, done } = {}) {
-  const seen = await ask(where, { ...body, preview: true }, PATIENCE).catch(told);
+  const seen = await ask(where, { ...body, preview: true }, CHECK_TIMEOUT).catch(told);
   const harmful = seen.effects.some(({ kind }) => !ADDING.includes(kind));
   showDialog({
     title,

@@ -1,6 +1,6 @@
 // An action's form, made from its declared arguments, and the confirmation of one that changes something.
 
-import { ask, path } from "../api.js";
+import { CHECK_TIMEOUT, ask, path } from "../api.js";
 import { field, showDialog } from "../dialog.js";
 import { h } from "../dom.js";
 import { upload } from "../files.js";
@@ -9,7 +9,6 @@ import { t } from "../language.js";
 import { notice, reading } from "../parts.js";
 import { picture } from "../picture.js";
 
-const CHECK_TIMEOUT = 60_000;
 const isFile = (argument) => ["bytes", "table"].includes(argument.type);
 
 /** `run` gets the arguments as the gateway has understood them, which is what was confirmed. */

@@ -4,7 +4,7 @@ import { get, path } from "../api.js";
 import { h, patch } from "../dom.js";
 import { capital } from "../format.js";
 import { t, tIn } from "../language.js";
-import { icon, liveBadge, notice } from "../parts.js";
+import { backLink, liveBadge, notice } from "../parts.js";
 
 /** `section` is the view's name. `refresh` gives the device's state and values. */
 export async function devicePage(name, section) {
@@ -49,7 +49,7 @@ function heading(about, state) {
     "header.page-head",
     h(
       "div",
-      h("a.back", { href: "#/overview" }, icon("back"), t("Overview")),
+      backLink("overview", t("Overview")),
       h("div.title", h("h1", about.name), state),
       h("p", [about.description, about.title].filter(Boolean).join(" · ")),
     ),

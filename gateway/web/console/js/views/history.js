@@ -29,9 +29,7 @@ export async function history(name) {
     (point) => point.history && ["int", "float", "bool"].includes(point.type),
   );
   if (!points.length) {
-    const advice = t(
-      "Add a history section to the site file, and mark rows of the mapping with history.",
-    );
+    const advice = t("Mark rows of the mapping with history.");
     return page.view(page.refresh, h("div.card", empty(t("No numbers are recorded"), advice)));
   }
   if (!choices.has(name))

@@ -2,7 +2,7 @@
 
 import { chart, numberAxis, showLegend } from "../chart.js";
 import { h } from "../dom.js";
-import { dateTime, unitOf, valueText } from "../format.js";
+import { dateTime, leastSpan, unitOf, valueText } from "../format.js";
 import { t } from "../language.js";
 import { timeAxis } from "../time_axis.js";
 
@@ -71,7 +71,7 @@ function strokes(rows, ends, y) {
 function axisOf(point, values) {
   if (!hasStates(point))
     return values.length
-      ? numberAxis(values, 4 * (point.step ?? (point.type === "int" ? 1 : 0.1)))
+      ? numberAxis(values, leastSpan(point))
       : { min: 0, max: 1, ticks: () => [] };
   const states = point.type === "bool" || !values.length ? [0, 1] : values;
   const [low, high] = [Math.min(...states), Math.max(...states)];

@@ -7,7 +7,7 @@ import { nameOf, saved } from "../files.js";
 import { capital, dateTime } from "../format.js";
 import { jobPanel, needsRole, tool } from "../jobs.js";
 import { t, tIn } from "../language.js";
-import { icon, liveBadge, notice } from "../parts.js";
+import { backLink, icon, liveBadge, notice } from "../parts.js";
 
 const DAY = 24 * 60;
 const READS = {
@@ -70,7 +70,7 @@ export async function line(name) {
       "header.page-head",
       h(
         "div",
-        h("a.back", { href: "#/overview" }, icon("back"), t("Overview")),
+        backLink("overview", t("Overview")),
         h("div.title", h("h1", name), state),
         port,
       ),

@@ -1,9 +1,9 @@
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
+import { failure } from "../jobs.js";
 import { t } from "../language.js";
 import { empty } from "../parts.js";
 import { picture } from "../picture.js";
-import { failure } from "../jobs.js";
 import { devicePage } from "./device_page.js";
 
 const PERIOD = 5000;

@@ -5,7 +5,7 @@ import { edit } from "../edit.js";
 import { duration } from "../format.js";
 import { t } from "../language.js";
 import { badge, liveBadge, reading } from "../parts.js";
-import { sparkline } from "../plot.js";
+import { sparkline } from "../sparkline.js";
 
 export const COLUMNS = {
   point: t("Point"),

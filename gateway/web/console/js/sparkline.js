@@ -1,5 +1,5 @@
 import { h } from "./dom.js";
-import { duration, unitOf, valueText } from "./format.js";
+import { duration, leastSpan, unitOf, valueText } from "./format.js";
 import { t } from "./language.js";
 
 const [WIDTH, HEIGHT, MARGIN] = [104, 28, 3];
@@ -10,8 +10,7 @@ export function sparkline(point, samples, period) {
   const known = samples.filter(Number.isFinite);
   if (!known.length) return null;
   const [low, high] = [Math.min(...known), Math.max(...known)];
-  // At least a few steps high, so that a flickering last digit does not look like an event.
-  const span = Math.max(high - low, 4 * (point.step ?? (point.type === "int" ? 1 : 0.1)));
+  const span = Math.max(high - low, leastSpan(point));
   const pitch = (WIDTH - 2 * MARGIN) / (Math.max(samples.length, MIN_SLOTS) - 1);
   const x = (index) => (WIDTH - MARGIN - (samples.length - 1 - index) * pitch).toFixed(1);
   const y = (value) =>
