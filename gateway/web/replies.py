@@ -4,7 +4,7 @@ import asyncio
 import json
 import logging
 import re
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from time import perf_counter
 from typing import Any, TypeVar
@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from gateway.core.callers import Result
 from gateway.status import Outcome
-from gateway.web.wire import encode_result
+from gateway.web.wire import encode_result, left_open
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -90,7 +90,7 @@ def number_in(request: web.Request, key: str, default: int = 0) -> int:
     return int(text)
 
 
-def page(
+async def page(
     request: web.Request,
     key: str,
     items: Sequence[T],
@@ -98,12 +98,16 @@ def page(
     view: Callable[[T], Any],
 ) -> web.Response:
     """The items whose `words` hold each word of `search`, from `offset`, `limit` at most."""
+    start, limit = number_in(request, "offset"), min(number_in(request, "limit", PAGE), MAX_PAGE)
     if wanted := request.query.get("search", "").casefold().split()[:8]:
         texts = ((item, words(item).casefold()) for item in items)
-        items = [item for item, text in texts if all(word in text for word in wanted)]
-    start = number_in(request, "offset")
-    shown = items[start : start + min(number_in(request, "limit", PAGE), MAX_PAGE)]
-    return with_list({"total": len(items)}, key, shown, view)
+        items = [
+            item
+            async for some in _in_slices(texts)
+            for item, text in some
+            if all(word in text for word in wanted)
+        ]
+    return with_list({"total": len(items)}, key, items[start : start + limit], view)
 
 
 def with_list(
@@ -113,19 +117,34 @@ def with_list(
     view: Callable[[T], Any],
     status: int = 200,
 ) -> web.Response:
-    """`fields` and a list, encoded in slices of time so that it holds up no serial line."""
+    """`fields`, and under `key` a `view` of each item."""
 
-    async def pieces() -> AsyncIterator[bytes]:
-        text, due = [json.dumps(fields | {key: []}).removesuffix("]}")], perf_counter() + SLICE
+    def pieces() -> Iterator[str]:
+        yield left_open(fields, key)
         for index, item in enumerate(items):
-            text += "," if index else "", json.dumps(view(item))
-            if perf_counter() > due:
-                yield "".join(text).encode()
-                await asyncio.sleep(0)
-                text, due = [], perf_counter() + SLICE
-        yield "".join((*text, "]}")).encode()
+            yield ("," if index else "") + json.dumps(view(item))
+        yield "]}"
 
-    return web.Response(body=pieces(), status=status, content_type="application/json")
+    return web.Response(body=streamed(pieces()), status=status, content_type="application/json")
+
+
+async def streamed(pieces: Iterator[str]) -> AsyncIterator[bytes]:
+    """A body that holds up no serial line, however long all its pieces take to make."""
+    async for some in _in_slices(pieces):
+        yield "".join(some).encode()
+
+
+async def _in_slices(work: Iterator[T]) -> AsyncIterator[list[T]]:
+    """What `work` yields, with a turn for the event loop after each SLICE of time."""
+    done, due = [], perf_counter() + SLICE
+    for item in work:
+        done.append(item)
+        if perf_counter() > due:
+            yield done
+            await asyncio.sleep(0)
+            done, due = [], perf_counter() + SLICE
+    if done:
+        yield done
 
 
 def answer(result: Result, **more: object) -> web.Response:

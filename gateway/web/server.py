@@ -48,6 +48,9 @@ ROUTED = (
     scan,
     traffic,
     metrics,
+    site_setup,
+    mapping,
+    people,
     pages,
 )
 IDLE_TIMEOUT = 75.0
@@ -112,7 +115,6 @@ async def _handlers(
     app.on_response_prepare.append(add_security_headers)
     for module in ROUTED:
         app.add_routes(module.routes)
-    app.add_routes([*site_setup.routes, *mapping.routes, *people.routes])
     runner = web.AppRunner(
         app,
         access_log=None,

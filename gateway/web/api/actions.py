@@ -93,11 +93,11 @@ async def check(request: web.Request) -> web.Response:
     )
 
 
-@routes.get(API + "/results/{key}")
+@routes.get(API + "/results/{result}")
 async def table(request: web.Request) -> web.Response:
     if (form := request.query.get("format", Format.CSV)) not in CONTENT_TYPES:
         raise bad_request(f"format must be csv or xlsx, not {quoted(form)}")
-    kept = request.app[BACKEND].results.find(request.match_info["key"], request[CALLER].name)
+    kept = request.app[BACKEND].results.find(request.match_info["result"], request[CALLER].name)
     if kept is None:
         raise ApiError(404, Outcome.NOT_SUPPORTED, "this result is kept no longer; run it again")
     name = f"{kept.device}-{kept.action.name}{'-incomplete' if kept.doubt else ''}"

@@ -72,7 +72,7 @@ async def values(request: web.Request) -> web.Response:
 @routes.get(f"{DEVICE}/trends")
 async def recent(request: web.Request) -> web.Response:
     series = request.app[BACKEND].trends.of(device_of(request))
-    samples = {cell.point.name: list(map(encode, kept)) for cell, kept in series.items()}
+    samples = {name: list(map(encode, kept)) for name, kept in series.items()}
     return web.json_response({"period": trends.PERIOD, "trends": samples})
 
 

@@ -3,43 +3,62 @@
 import asyncio
 import itertools
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from aiohttp import web
-from prometheus_client import ProcessCollector, generate_latest
-from prometheus_client.core import Metric
-from prometheus_client.utils import floatToGoString
 
 import southbound
 from gateway.core.live_device import LiveDevice
+from gateway.core.runtime import Runtime
 from gateway.web.api.site import VERSION, connected
-from gateway.web.backend import BACKEND, Backend, runtime_of
+from gateway.web.backend import runtime_of
 from gateway.web.memory.trends import busy_seconds
+from gateway.web.replies import streamed
 from southbound.transport.traffic import LATENCY_BUCKETS
 
 routes = web.RouteTableDef()
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-BATCH = 200
-PROCESS = ProcessCollector(registry=None)
 # Counted from zero, so that `increase()` sees the first one too.
 USUAL_ERRORS = (southbound.NoReply, southbound.CorruptReply, southbound.LineDown)
+BOUNDS = [f'le="{bound}"'.replace("inf", "+Inf") for bound in LATENCY_BUCKETS]
 
-Labels = dict[str, str]
-Sample = tuple[str, Labels, float]
-"""The suffix of the family's name, further labels, and the value."""
+Sample = tuple[str, str, float]
+"""The suffix of the family's name, a further label or none, and the value."""
 
 
 class Family(NamedTuple):
     name: str
     type: str
     help: str
-    read: Callable[[Any], float | Iterable[Sample]]
+    read: Callable[[Any], float | list[Sample]]
+
+    def text(self, subjects: Mapping[str, object]) -> Iterator[str]:
+        """`subjects` are by their labels. Each is one piece, and so of one moment."""
+        name = f"gateway_{self.name}{'_total' if self.type == 'counter' else ''}"
+        yield f"# HELP {name} {self.help}\n# TYPE {name} {self.type}\n"
+        for labels, subject in subjects.items():
+            found = self.read(subject)
+            samples = found if isinstance(found, list) else [("", "", found)]
+            yield "".join(
+                f"{name}{suffix}{_braced(labels, more)} {float(value)}\n"
+                for suffix, more, value in samples
+            )
+
+
+def _label(name: str, value: str) -> str:
+    escaped = value.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
+    return f'{name}="{escaped}"'
+
+
+def _braced(labels: str, more: str) -> str:
+    both = f"{labels},{more}".strip(",")
+    return both and f"{{{both}}}"
 
 
 def _by(label: str, counts: Iterable[tuple[str, int]]) -> list[Sample]:
-    return [("", {label: key}, count) for key, count in counts]
+    return [("", _label(label, key), count) for key, count in counts]
 
 
 def _errors(device: LiveDevice) -> list[Sample]:
@@ -49,44 +68,43 @@ def _errors(device: LiveDevice) -> list[Sample]:
 
 def _latency(device: LiveDevice) -> list[Sample]:
     counts = list(itertools.accumulate(device.totals.latency_counts))
-    buckets = zip(map(floatToGoString, LATENCY_BUCKETS), counts, strict=True)
     return [
-        *(("_bucket", {"le": bound}, count) for bound, count in buckets),
-        ("_count", {}, counts[-1]),
-        ("_sum", {}, device.totals.latency_sum),
+        *(("_bucket", bound, count) for bound, count in zip(BOUNDS, counts, strict=True)),
+        ("_count", "", counts[-1]),
+        ("_sum", "", device.totals.latency_sum),
     ]
 
 
 OF_SITE = (
-    Family("info", "gauge", "The gateway's version", lambda _: [("", {"version": VERSION}, 1)]),
-    Family("simulated", "gauge", "The devices are simulators", lambda b: b.runtime.simulated),
+    Family("info", "gauge", "The gateway's version", lambda _: _by("version", [(VERSION, 1)])),
+    Family("simulated", "gauge", "The devices are simulators", lambda r: r.simulated),
     Family("tasks", "gauge", "Tasks on the event loop", lambda _: len(asyncio.all_tasks())),
-    Family("healthy", "gauge", "None of its own tasks has ended", lambda b: b.runtime.healthy),
+    Family("healthy", "gauge", "None of its own tasks has ended", lambda r: r.healthy),
     Family(
         "own_alarm",
         "gauge",
         "An alarm about the gateway itself is active",
-        lambda b: _by(
-            "name", ((a.name, 1) for a in b.runtime.alarms.retained if a.active and not a.device)
+        lambda r: _by(
+            "name", ((a.name, 1) for a in r.alarms.retained if a.active and not a.device)
         ),
     ),
     Family(
         "alarms_active",
         "gauge",
         "Active alarms",
-        lambda b: sum(a.active for a in b.runtime.alarms.retained),
+        lambda r: sum(a.active for a in r.alarms.retained),
     ),
     Family(
         "alarms_unacknowledged",
         "gauge",
         "Alarms that await acknowledgement",
-        lambda b: sum(not alarm.acknowledged for alarm in b.runtime.alarms.retained),
+        lambda r: sum(not alarm.acknowledged for alarm in r.alarms.retained),
     ),
     Family(
         "clients",
         "gauge",
         "Connected clients",
-        lambda b: _by("protocol", Counter(c.protocol for c in connected(b.runtime)).items()),
+        lambda r: _by("protocol", Counter(c.protocol for c in connected(r)).items()),
     ),
 )
 OF_LINE = (
@@ -119,7 +137,8 @@ OF_DEVICE = (
 
 @routes.get("/metrics")
 async def metrics(request: web.Request) -> web.Response:
-    return web.Response(body=_text(request.app[BACKEND]), headers={"Content-Type": CONTENT_TYPE})
+    text = itertools.chain([await asyncio.to_thread(_of_process)], _of_gateway(runtime_of(request)))
+    return web.Response(body=streamed(text), headers={"Content-Type": CONTENT_TYPE})
 
 
 @routes.get("/healthz")
@@ -136,37 +155,20 @@ def _probe(good: bool, otherwise: str) -> web.Response:
     return web.Response(text="ok\n") if good else web.Response(text=f"{otherwise}\n", status=503)
 
 
-async def _text(backend: Backend) -> AsyncIterator[bytes]:
-    """Rendered a batch at a time: 1,000 devices at once would hold up the serial lines."""
-    runtime = backend.runtime
-    lines = [({"line": name}, line) for name, line in runtime.lines.items()]
-    devices = [({"line": d.line, "device": d.name}, d) for d in runtime.devices.values()]
-    yield await asyncio.to_thread(generate_latest, PROCESS)
-    for families, subjects in ((OF_SITE, [({}, backend)]), (OF_LINE, lines), (OF_DEVICE, devices)):
+def _of_process() -> str:
+    # Imported here, since it takes a megabyte and many gateways are never scraped.
+    from prometheus_client import ProcessCollector, generate_latest
+
+    return generate_latest(ProcessCollector(registry=None)).decode()
+
+
+def _of_gateway(runtime: Runtime) -> Iterator[str]:
+    """In Prometheus's text format. Its library takes ten times as long over a big site."""
+    lines = {_label("line", name): line for name, line in runtime.lines.items()}
+    devices = {
+        f"{_label('device', name)},{_label('line', device.line)}": device
+        for name, device in runtime.devices.items()
+    }
+    for families, subjects in ((OF_SITE, {"": runtime}), (OF_LINE, lines), (OF_DEVICE, devices)):
         for family in families:
-            samples, first = _samples(family, subjects), True
-            while batch := list(itertools.islice(samples, BATCH)):
-                text = generate_latest(_Batch(family, batch))
-                yield text if first else text.split(b"\n", 2)[2]  # without HELP and TYPE
-                first = False
-                await asyncio.sleep(0)
-
-
-def _samples(family: Family, subjects: Sequence[tuple[Labels, object]]) -> Iterator[Sample]:
-    for labels, subject in subjects:
-        found = family.read(subject)
-        for suffix, more, value in [("", {}, found)] if isinstance(found, int | float) else found:
-            yield "_total" if family.type == "counter" else suffix, labels | more, value
-
-
-class _Batch(NamedTuple):
-    """A collector, to the library."""
-
-    family: Family
-    samples: list[Sample]
-
-    def collect(self) -> list[Metric]:
-        metric = Metric(f"gateway_{self.family.name}", self.family.help, self.family.type)
-        for suffix, labels, value in self.samples:
-            metric.add_sample(metric.name + suffix, labels, value)
-        return [metric]
+            yield from family.text(subjects)

@@ -104,7 +104,7 @@ async def status(request: web.Request) -> web.Response:
 
 @routes.get(f"{API}/lines")
 async def lines(request: web.Request) -> web.Response:
-    return page(
+    return await page(
         request,
         "lines",
         list(runtime_of(request).lines.values()),
@@ -135,12 +135,12 @@ async def devices(request: web.Request) -> web.Response:
         )
         return views.device(device, texts) | {"alarms": alarms[device.name], "headlines": headlines}
 
-    return page(request, "devices", found, words, view)
+    return await page(request, "devices", found, words, view)
 
 
 @routes.get(f"{API}/alarms")
 async def alarms(request: web.Request) -> web.Response:
-    return page(
+    return await page(
         request,
         "alarms",
         sorted(
@@ -148,7 +148,7 @@ async def alarms(request: web.Request) -> web.Response:
             key=lambda a: (a.acknowledged, -a.severity, -a.time),
         ),
         lambda alarm: f"{alarm.device or 'gateway'} {alarm.name} {alarm_message(request, alarm)}",
-        lambda alarm: views.alarm(alarm) | {"message": alarm_message(request, alarm)},
+        lambda alarm: views.alarm(alarm, alarm_message(request, alarm)),
     )
 
 
@@ -166,12 +166,14 @@ async def acknowledge(request: web.Request) -> web.Response:
 @routes.get(f"{API}/clients")
 async def clients(request: web.Request) -> web.Response:
     found = connected(runtime_of(request))
-    return page(request, "clients", found, lambda client: " ".join(client[:3]), Client._asdict)
+    return await page(
+        request, "clients", found, lambda client: " ".join(client[:3]), Client._asdict
+    )
 
 
 @routes.get(f"{API}/audit")
 async def audit(request: web.Request) -> web.Response:
-    return page(
+    return await page(
         request,
         "entries",
         list(reversed(runtime_of(request).audit.recent)),

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
+from gateway.commissioning.values import localised
 from gateway.config.site import Site
 from gateway.core.alarms import Alarm
 from gateway.core.callers import Caller
@@ -16,8 +17,8 @@ from gateway.core.live_device import LiveDevice
 from gateway.core.store import Cell, Quality
 from gateway.core.write_path import may_write
 from gateway.status import STATUS_POINTS
-from gateway.translation import ENGLISH, Texts
-from gateway.web.memory.trends import is_live
+from gateway.translation import Texts
+from gateway.web.memory.trends import live_points
 from gateway.web.wire import encode
 from southbound import Action, Command, Point, Table
 
@@ -33,7 +34,7 @@ def state_of(device: LiveDevice) -> str:
     return "offline" if device.health.offline_because else "connecting"
 
 
-def line(live: LiveLine, load: float | None, texts: Texts = ENGLISH) -> Json:
+def line(live: LiveLine, load: float | None, texts: Texts) -> Json:
     settings = live.plan.settings
     return {
         "name": live.plan.name,
@@ -50,7 +51,7 @@ def line(live: LiveLine, load: float | None, texts: Texts = ENGLISH) -> Json:
     }
 
 
-def device(live: LiveDevice, texts: Texts = ENGLISH) -> Json:
+def device(live: LiveDevice, texts: Texts) -> Json:
     return {
         "name": live.name,
         "description": live.plan.section.description,
@@ -62,7 +63,7 @@ def device(live: LiveDevice, texts: Texts = ENGLISH) -> Json:
     } | health(live, texts)
 
 
-def health(live: LiveDevice, texts: Texts = ENGLISH) -> Json:
+def health(live: LiveDevice, texts: Texts) -> Json:
     return {
         "state": state_of(live),
         "message": texts(str(live.store.points["status.message"].value)),
@@ -71,18 +72,14 @@ def health(live: LiveDevice, texts: Texts = ENGLISH) -> Json:
 
 def headlines(live: LiveDevice, alarms: Iterable[Alarm], texts: Texts) -> list[Json]:
     """A few values that stand for the device: those with history, then live, then any."""
-    cells = live.store.points.values()
-    ranked = itertools.chain(
-        (cell for cell in cells if cell.row.history),
-        (cell for cell in cells if not cell.row.history and is_live(live, cell)),
-        (cell for cell in cells if not cell.row.history and not is_live(live, cell)),
-    )
+    store, points, often = live.store, live.store.mapped.points, live_points(live)
+    ranked = dict.fromkeys((*store.mapped.recorded, *filter(often.__contains__, points), *points))
     telling = (
-        cell
-        for cell in ranked
-        if (cell.point.unit or cell.point.labels)
-        and cell.quality is not Quality.ABSENT
-        and cell.point.name not in STATUS_POINTS
+        store.cell(name)
+        for name in ranked
+        if (points[name].unit or points[name].labels)
+        and store.shown(name)[1] is not Quality.ABSENT
+        and name not in STATUS_POINTS
     )
     marks = in_alarm(alarms)
     return [
@@ -106,12 +103,11 @@ def folders(live: LiveDevice, texts: Texts) -> dict[str, str]:
 
 
 def reading(live: LiveDevice, cell: Cell) -> Json:
-    value = cell.value.astimezone(live.timezone) if isinstance(cell.value, datetime) else cell.value
-    age = None if cell.age == math.inf else round(cell.age, 1)
-    return {"value": encode(value), "quality": cell.quality, "age": age}
+    value, age = encode(localised(cell.value, live.timezone)), round(cell.age, 1)
+    return {"value": value, "quality": cell.quality, "age": None if age == math.inf else age}
 
 
-def point(about: Point, texts: Texts = ENGLISH) -> Json:
+def point(about: Point, texts: Texts) -> Json:
     return {
         "name": about.name,
         "kind": about.kind,
@@ -148,9 +144,7 @@ def addresses(site: Site, live: LiveDevice) -> dict[str, dict[str, list[Json]]]:
     return found
 
 
-def mapped_point(
-    site: Site, live: LiveDevice, cell: Cell, caller: Caller, texts: Texts = ENGLISH
-) -> Json:
+def mapped_point(site: Site, live: LiveDevice, cell: Cell, caller: Caller, texts: Texts) -> Json:
     """The point as its row in the mapping narrows it."""
     about, row = cell.point, cell.row
     low = max((limit for limit in (about.min, row.min) if limit is not None), default=None)
@@ -170,7 +164,7 @@ def mapped_point(
     }
 
 
-def action(live: LiveDevice, about: Action, caller: Caller, texts: Texts = ENGLISH) -> Json:
+def action(live: LiveDevice, about: Action, caller: Caller, texts: Texts) -> Json:
     return {
         "name": about.name,
         "description": texts(about.description),
@@ -186,11 +180,11 @@ def action(live: LiveDevice, about: Action, caller: Caller, texts: Texts = ENGLI
     }
 
 
-def alarm(condition: Alarm) -> Json:
+def alarm(condition: Alarm, message: str) -> Json:
     return {
         "device": condition.device,
         "name": condition.name,
-        "message": condition.message,
+        "message": message,
         "severity": condition.severity,
         "active": condition.active,
         "acknowledged": condition.acknowledged,

@@ -1,6 +1,8 @@
 """The last minutes of live numbers and of each line's load, sampled in memory."""
 
 import asyncio
+import math
+from array import array
 from collections import OrderedDict, deque
 from time import monotonic
 
@@ -15,7 +17,8 @@ SAMPLES = 150
 MAX_DEVICES = 32
 LOAD_SAMPLES = 6
 
-Series = dict[Cell, deque[object]]
+Series = dict[Cell, "array[float]"]
+"""NaN stands for a value that was not good."""
 
 
 def busy_seconds(line: LiveLine) -> float:
@@ -24,19 +27,29 @@ def busy_seconds(line: LiveLine) -> float:
     return sum(device.totals.busy for device in line.devices) / connections
 
 
-def is_live(device: LiveDevice, cell: Cell) -> bool:
-    block = device.driver.block_of.get(cell.point.name)
-    return block is not None and block.pace in (Pace.LIVE, Pace.PUSHED)
+def live_points(device: LiveDevice) -> set[str]:
+    """Those of its mapped points that are read often, unlike settings."""
+    names_from = device.store.mapped.names_from
+    blocks = (block for block in device.driver.blocks if block.pace in (Pace.LIVE, Pace.PUSHED))
+    return {name for block in blocks for name in names_from[block]}
 
 
 def _series_of(device: LiveDevice, before: Series) -> Series:
-    return {
-        cell: before.get(cell) or deque(maxlen=SAMPLES)
-        for cell in device.store.points.values()
-        if cell.point.type in (int, float)
-        and (cell.point.unit or cell.point.type is float)
-        and (is_live(device, cell) or cell.row.history)
-    }
+    mapped = device.store.mapped
+    points = (mapped.points[name] for name in sorted(live_points(device).union(mapped.recorded)))
+    cells = (
+        device.store.cell(point.name)
+        for point in points
+        if point.type is float or (point.type is int and point.unit)
+    )
+    return {cell: before.get(cell) or array("d") for cell in cells}
+
+
+def _sample(series: Series) -> None:
+    for cell, samples in series.items():
+        value = cell.value if cell.quality is Quality.GOOD else None
+        samples.append(value if isinstance(value, int | float) else math.nan)
+        del samples[:-SAMPLES]
 
 
 class Trends:
@@ -47,14 +60,18 @@ class Trends:
         self._series: OrderedDict[LiveDevice, Series] = OrderedDict()
         self._busy: dict[Line, deque[tuple[float, float]]] = {}
 
-    def of(self, device: LiveDevice) -> Series:
-        """Oldest first; None where the value was not good."""
+    def of(self, device: LiveDevice) -> dict[str, list[float | None]]:
+        """By point, oldest first; None where the value was not good."""
         if device not in self._series:
             self._series[device] = _series_of(device, {})
             if len(self._series) > MAX_DEVICES:
                 self._series.popitem(last=False)
         self._series.move_to_end(device)
-        return self._series[device]
+        trends = {}
+        for cell, samples in self._series[device].items():
+            number = int if cell.point.type is int else float
+            trends[cell.point.name] = [None if math.isnan(n) else number(n) for n in samples]
+        return trends
 
     def load(self, line: LiveLine) -> float | None:
         """The share of the last seconds for which the line was busy."""
@@ -70,8 +87,7 @@ class Trends:
             self._sample_load()
             for series in list(self._series.values()):
                 await asyncio.sleep(0)
-                for cell, samples in series.items():
-                    samples.append(cell.value if cell.quality is Quality.GOOD else None)
+                _sample(series)
             await asyncio.sleep(PERIOD)
 
     def follow_site(self) -> None:
@@ -80,9 +96,10 @@ class Trends:
             del self._series[gone]
         for device, series in list(self._series.items()):
             self._series[device] = _series_of(device, series)
-        for device in devices.values():
+        # Only a console needs a trend to be there before it asks.
+        for device in devices.values() if self._runtime.site.web else ():
             if len(self._series) < MAX_DEVICES and device not in self._series:
-                self.of(device)
+                self._series[device] = _series_of(device, {})
 
     def _sample_load(self) -> None:
         before, self._busy = self._busy, {}

@@ -5,11 +5,12 @@ import contextlib
 import hmac
 import secrets
 from collections import Counter
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Callable
 from functools import wraps
 from typing import TypeVar
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from gateway.commissioning import ToolError
 from gateway.commissioning.editing import EditedMeanwhile
@@ -21,12 +22,12 @@ from gateway.core.callers import OK, Caller, Result, permission
 from gateway.core.runtime import Runtime
 from gateway.formats.problems import ConfigError
 from gateway.status import Outcome
+from gateway.web.access import READING
 from gateway.web.backend import CALLER, Backend, runtime_of
 from gateway.web.replies import Body, answer, with_list
 from gateway.web.wire import encode_result
 
 T = TypeVar("T")
-Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 STALE = "the site has changed since this was opened; look at it again"
 
@@ -161,7 +162,7 @@ def setup_route(handler: Handler) -> Handler:
     @wraps(handler)
     async def guarded(request: web.Request) -> web.StreamResponse:
         if not (allowed := may_set_up(request)).ok:
-            if request.method not in ("GET", "HEAD"):
+            if request.method not in READING:
                 record(request, "setup", allowed, new=request.path)
             return answer(allowed)
         try:

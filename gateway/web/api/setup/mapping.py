@@ -13,7 +13,7 @@ from gateway.core.callers import OK
 from gateway.formats.tables import is_workbook
 from gateway.status import STATUS_POINTS
 from gateway.web.api import views
-from gateway.web.api.jobs import MAX_UPLOAD
+from gateway.web.api.jobs import with_room
 from gateway.web.api.setup.desk import DESK, Proposal, setup_route
 from gateway.web.backend import CALLER, device_of
 from gateway.web.languages import texts_of
@@ -85,7 +85,7 @@ async def fetch(request: web.Request) -> web.Response:
 @routes.post(f"{MAPPING}/check")
 @setup_route
 async def check(request: web.Request) -> web.Response:
-    asked = await body_of(request.clone(client_max_size=MAX_UPLOAD), Check)
+    asked = await body_of(with_room(request), Check)
     name = device_of(request).name
 
     def look(bench: Workbench) -> list[dict[str, Any]]:
@@ -98,7 +98,7 @@ async def check(request: web.Request) -> web.Response:
 @routes.post(MAPPING)
 @setup_route
 async def replace(request: web.Request) -> web.Response:
-    asked = await body_of(request.clone(client_max_size=MAX_UPLOAD), Mapping)
+    asked = await body_of(with_room(request), Mapping)
     name = device_of(request).name
     if (asked.file is None) == (asked.rows is None):
         raise bad_request("give either `file` or `rows`")

@@ -4,7 +4,8 @@ import re
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from gateway.web.api import devices, metrics, scan, site, traffic
+from gateway.web import replies, server
+from gateway.web.api import metrics, traffic
 from gateway.web.memory import trends
 from tests.support.rig import ROOT, TOY
 from tests.support.waiting import until
@@ -83,12 +84,13 @@ async def test_writable_tells_what_this_user_may_write(console, user, service, w
 async def test_values_carry_quality_and_a_trend_has_a_gap_where_they_were_stale(
     console, monkeypatch
 ):
-    monkeypatch.setattr(trends, "PERIOD", 0.1)
+    monkeypatch.setattr(trends, "PERIOD", 0.02)
+    monkeypatch.setattr(trends, "SAMPLES", 2)
     async with console() as site:
 
         async def trend_ends_with(value):
             samples = (await site.get("devices/toy1/trends"))["trends"]["temperature"]
-            return samples[-1:] == [value]
+            return samples == [value, value]
 
         await until(lambda: trend_ends_with(21.5))
         site.rig.unplug("bus")
@@ -102,7 +104,8 @@ async def test_values_carry_quality_and_a_trend_has_a_gap_where_they_were_stale(
         assert (await site.ask(WRITE, {"values": {"fan": 1}}, user="otto")).status == 503
 
 
-async def test_lists_are_searched_filtered_and_paged(console):
+async def test_lists_are_searched_filtered_and_paged(console, monkeypatch):
+    monkeypatch.setattr(replies, "SLICE", 0)
     async with console(TWO) as site:
 
         async def names(query):
@@ -166,7 +169,7 @@ async def test_no_answer_holds_the_access_code(console):
 
 
 async def test_metrics_count_exchanges_errors_latency_load_and_writes(console, monkeypatch):
-    monkeypatch.setattr(metrics, "BATCH", 3)
+    monkeypatch.setattr(replies, "SLICE", 0)
     async with console(TWO) as site:
         await site.ask(WRITE, {"values": {"fan": 1}}, user="otto")
         await site.ask(WRITE, {"values": {"fan": 7}}, user="otto")
@@ -188,8 +191,15 @@ async def test_metrics_count_exchanges_errors_latency_load_and_writes(console, m
     assert value["device_native_writes_total", "bus", "toy1"] == 2
     for outcome in ("ok", "invalid_value", "refused"):
         assert value["device_writes_total", "bus", outcome, "toy1"] == 1
-    replies = value["device_latency_seconds_count", "bus", "toy1"]
-    assert value["device_latency_seconds_bucket", "+Inf", "bus", "toy1"] == replies > 0
+    answered = value["device_latency_seconds_count", "bus", "toy1"]
+    assert value["device_latency_seconds_bucket", "+Inf", "bus", "toy1"] == answered > 0
+
+
+def test_any_text_is_a_label():
+    text = 'a"b\\n\n,'
+    family = metrics.Family("x", "gauge", "Help", lambda _: metrics._by("name", [(text, 1)]))
+    (parsed,) = text_string_to_metric_families("".join(family.text({"": None})))
+    assert parsed.samples[0].labels == {"name": text}
 
 
 async def test_probes_follow_the_gateway_and_not_its_devices(console):
@@ -208,9 +218,10 @@ async def test_probes_follow_the_gateway_and_not_its_devices(console):
 
 
 def test_each_route_and_metric_is_documented():
-    manual = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    for module in (site, devices, scan, traffic, metrics):
-        for route in module.routes:
+    manual = "".join((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "setup"))
+    manual = re.sub(r"`(\w+)`, `(\w+) (\S+)`", r"`\1 \3`, `\2 \3`", manual)
+    for route in (route for module in server.ROUTED for route in module.routes):
+        if route.kwargs.get("name") != "page":
             assert f"`{route.method} {route.path.removeprefix('/api/v1')}`" in manual
     for family in (*metrics.OF_SITE, *metrics.OF_LINE, *metrics.OF_DEVICE):
         assert re.search(f"`gateway_{family.name}(_total)?`", manual), family.name
