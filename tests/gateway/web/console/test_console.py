@@ -3,18 +3,18 @@
 import asyncio
 import contextlib
 import re
-import shutil
 from datetime import datetime
 
-from playwright.async_api import async_playwright, expect
+import pytest
+from playwright.async_api import expect
 
 from tests.support.command import one_device
 from tests.support.rig import TOY, plant
 
-expect.set_options(timeout=30_000)
+pytestmark = pytest.mark.asyncio(loop_scope="session")
 
 MARKUP = "<img src=x><b>hi"
-LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 360, "height": 740}
+PHONE = {"width": 360, "height": 740}
 POOL = f"""
 modbus: {{listen: '127.0.0.1:$modbus'}}
 lines:
@@ -28,23 +28,6 @@ lines:
         description: "{MARKUP}"
         options: {{model: master, access_code: 1A2B3C4D}}
 """
-
-
-@contextlib.asynccontextmanager
-async def browse(url, viewport=LAPTOP, locale="en-GB"):
-    """Fails on a script error, a breach of the security policy, or a request to another host."""
-    complaints = []
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = await browser.new_page(viewport=viewport, locale=locale)
-        own = url.partition("#")[0]
-        page.on("pageerror", complaints.append)
-        page.on("console", lambda m: "Security Policy" in m.text and complaints.append(m.text))
-        page.on("request", lambda r: r.url.startswith(own) or complaints.append(r.url))
-        await page.goto(url)
-        yield page
-        await browser.close()
-    assert complaints == []
 
 
 def button(page, name):
@@ -72,7 +55,7 @@ async def log_in(page, site, user):
     await expect(page.locator("#account")).to_contain_text(user)
 
 
-async def test_watch_a_value_log_in_write_and_see_the_frame(console):
+async def test_watch_a_value_log_in_write_and_see_the_frame(console, browse):
     async with console(POOL) as site, browse(site.url) as page:
         pool = site.rig.units["pool1"]
         await expect(page.get_by_text("Simulated devices")).to_be_hidden()
@@ -139,7 +122,7 @@ async def test_watch_a_value_log_in_write_and_see_the_frame(console):
         plc.close()
 
 
-async def test_commands_choices_refusals_alarms_and_reload(console):
+async def test_commands_choices_refusals_alarms_and_reload(console, browse):
     async with console() as site, browse(f"{site.url}/#/device/toy1") as page:
         toy, dialog = site.rig.units["toy1"], page.get_by_role("dialog")
         await log_in(page, site, "sara")
@@ -187,7 +170,7 @@ async def test_commands_choices_refusals_alarms_and_reload(console):
         await expect(page.locator("a.device h3")).to_have_text("renamed")
 
 
-async def test_stale_values_and_a_lost_gateway_are_marked_until_they_return(tmp_path):
+async def test_stale_values_and_a_lost_gateway_are_marked_until_they_return(tmp_path, browse):
     async with plant(tmp_path, "web: {listen: '127.0.0.1:$web'}" + TOY) as rig:
         url = f"http://127.0.0.1:{rig.ports['web']}/#/device/toy1"
         async with contextlib.AsyncExitStack() as later:
@@ -213,7 +196,7 @@ async def test_stale_values_and_a_lost_gateway_are_marked_until_they_return(tmp_
                 await expect(lost).to_be_visible()
 
 
-async def test_on_a_phone_behind_a_login_a_viewer_sees_all_and_changes_nothing(console):
+async def test_on_a_phone_behind_a_login_a_viewer_sees_all_and_changes_nothing(console, browse):
     async with (
         console(POOL, web="hosts: [gateway.example]") as site,
         browse(site.url, PHONE) as page,
@@ -245,7 +228,7 @@ async def test_on_a_phone_behind_a_login_a_viewer_sees_all_and_changes_nothing(c
         await expect(page.locator("main")).to_be_empty()
 
 
-async def test_a_clock_is_shown_and_set_in_the_sites_time(console):
+async def test_a_clock_is_shown_and_set_in_the_sites_time(console, browse):
     lines = "timezone: Asia/Tokyo" + TOY.replace("toy1: {driver: toy", "heat: {driver: art01")
     async with console(lines) as site, browse(f"{site.url}/#/device/heat") as page:
         await log_in(page, site, "otto")
@@ -264,7 +247,7 @@ async def test_a_clock_is_shown_and_set_in_the_sites_time(console):
                 await expect(row(page, "clock")).to_contain_text("2031-05-06 07:0")
 
 
-async def test_a_large_site_is_paged_and_searched(console):
+async def test_a_large_site_is_paged_and_searched(console, browse):
     more = "".join(f"      toy{n}: {{driver: toy, address: {n}}}\n" for n in range(2, 27))
     async with console(TOY + more) as site, browse(site.url) as page:
         names = page.locator("a.device h3")
@@ -277,7 +260,9 @@ async def test_a_large_site_is_paged_and_searched(console):
         await expect(page.get_by_text("Nothing matches")).to_be_visible()
 
 
-async def test_a_write_that_cannot_be_undone_says_so_in_its_row_and_its_confirmation(console):
+async def test_a_write_that_cannot_be_undone_says_so_in_its_row_and_its_confirmation(
+    console, browse
+):
     point = "settings.pressure_sensor"
     async with console(one_device("on2")) as site, browse(site.url) as page:
         await page.locator("a.device").click()
@@ -289,7 +274,7 @@ async def test_a_write_that_cannot_be_undone_says_so_in_its_row_and_its_confirma
         await expect(page.get_by_role("dialog")).to_contain_text("Cannot be undone")
 
 
-async def test_a_russian_browser_finds_a_symbol_among_folded_groups_and_can_switch(console):
+async def test_a_russian_browser_finds_a_symbol_among_folded_groups_and_can_switch(console, browse):
     async with console(one_device("rtm03")) as site, browse(site.url, locale="ru-RU") as page:
         await expect(page.get_by_role("heading", level=1)).to_have_text("Обзор")
         await page.locator("a.device").click()
@@ -305,7 +290,7 @@ async def test_a_russian_browser_finds_a_symbol_among_folded_groups_and_can_swit
         await expect(base).to_contain_text("Circuit 1, curve")
 
 
-async def test_a_time_of_day_is_shown_and_typed_as_one(console):
+async def test_a_time_of_day_is_shown_and_typed_as_one(console, browse):
     point = "filtration.session1.start"
     async with console(POOL) as site, browse(f"{site.url}/#/device/pool1") as page:
         await log_in(page, site, "otto")

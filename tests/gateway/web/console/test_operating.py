@@ -3,12 +3,15 @@
 import re
 from pathlib import Path
 
+import pytest
 from playwright.async_api import expect
 
 from southbound import Records, Refused
-from tests.gateway.web.console.test_console import MARKUP, browse, button, log_in
+from tests.gateway.web.console.test_console import MARKUP, button, log_in
 from tests.support.rig import TOY
 from tests.support.toy import ToyDriver
+
+pytestmark = pytest.mark.asyncio(loop_scope="session")
 
 SITE = (
     "history: {}"
@@ -30,7 +33,7 @@ async def downloaded(page, control):
     return Path(await (await download.value).path()).read_bytes()
 
 
-async def test_operate_a_site_without_a_terminal(console):
+async def test_operate_a_site_without_a_terminal(console, browse):
     async with console(SITE, toy_csv=MAPPING) as site, browse(site.url) as page:
         dialog, job, toy = page.get_by_role("dialog"), page.locator(".job"), site.rig.units["toy1"]
         await log_in(page, site, "sara")
@@ -101,7 +104,7 @@ async def test_operate_a_site_without_a_terminal(console):
         await expect(page.locator(".trace")).to_have_attribute("d", pieces)
 
 
-async def test_what_is_incomplete_says_so_and_why(console, monkeypatch):
+async def test_what_is_incomplete_says_so_and_why(console, monkeypatch, browse):
     async def sample(self, link, count):
         return Records([{"temperature": 20.0, "overheat": False}], "a page was damaged")
 

@@ -2,15 +2,18 @@
 
 import re
 
+import pytest
 from playwright.async_api import expect
 
 from gateway.config.load import load_site
 from gateway.service import running
-from tests.gateway.web.console.test_console import browse, button, fill_in_login, go, log_in, row
+from tests.gateway.web.console.test_console import button, fill_in_login, go, log_in, row
 from tests.support.command import gateway, one_device
 from tests.support.rig import plant, run
 from tests.support.setup import ON
 from tests.support.waiting import free_port
+
+pytestmark = pytest.mark.asyncio(loop_scope="session")
 
 
 async def apply(page, *told):
@@ -21,7 +24,9 @@ async def apply(page, *told):
     await expect(dialog).to_be_hidden()
 
 
-async def test_from_an_empty_site_and_a_bare_port_to_a_value_in_the_plc(tmp_path, little_patience):
+async def test_from_an_empty_site_and_a_bare_port_to_a_value_in_the_plc(
+    tmp_path, little_patience, browse
+):
     site, modbus, web = tmp_path / "site/site.yaml", free_port(), free_port()
     await gateway("init", site.parent, "--empty")
     text = site.read_text().replace(":5020", f":{modbus}").replace(":8080", f":{web}")
@@ -72,7 +77,7 @@ async def test_from_an_empty_site_and_a_bare_port_to_a_value_in_the_plc(tmp_path
     assert site.read_text().startswith(text)
 
 
-async def test_verify_speaks_russian_and_mends_the_options(console, little_patience):
+async def test_verify_speaks_russian_and_mends_the_options(console, little_patience, browse):
     lines = """
 lines:
   bus:
