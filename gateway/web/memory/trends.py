@@ -10,7 +10,7 @@ from gateway.core.layout import LiveLine
 from gateway.core.live_device import LiveDevice
 from gateway.core.runtime import Runtime
 from gateway.core.store import Cell, Quality
-from southbound import Line, Pace
+from southbound import Block, Line, Pace
 
 PERIOD = 2.0
 SAMPLES = 150
@@ -29,9 +29,12 @@ def busy_seconds(line: LiveLine) -> float:
 
 def live_points(device: LiveDevice) -> set[str]:
     """Those of its mapped points that are read often, unlike settings."""
-    names_from = device.store.mapped.names_from
-    blocks = (block for block in device.driver.blocks if block.pace in (Pace.LIVE, Pace.PUSHED))
-    return {name for block in blocks for name in names_from[block]}
+    return {
+        name
+        for origin, names in device.store.mapped.names_from.items()
+        if isinstance(origin, Block) and origin.pace in (Pace.LIVE, Pace.PUSHED)
+        for name in names
+    }
 
 
 def _series_of(device: LiveDevice, before: Series) -> Series:

@@ -104,6 +104,16 @@ async def test_values_carry_quality_and_a_trend_has_a_gap_where_they_were_stale(
         assert (await site.ask(WRITE, {"values": {"fan": 1}}, user="otto")).status == 503
 
 
+async def test_the_overview_shows_recorded_then_live_values_and_costs_no_other_cells(console):
+    lines = TOY.replace("unit: 1", "mapping: toy.csv")
+    mapping = "point,history\nlimit.low,\nserial_number,\ntemperature,\nlimit.high,yes\n"
+    async with console(lines, toy_csv=mapping) as site:
+        (device,) = (await site.get("devices"))["devices"]
+        assert "serial_number" not in site.runtime.devices["toy1"].store._cells
+    names = [point["name"] for point in device["headlines"]]
+    assert names == ["limit.high", "temperature", "limit.low"]
+
+
 async def test_lists_are_searched_filtered_and_paged(console, monkeypatch):
     monkeypatch.setattr(replies, "SLICE", 0)
     async with console(TWO) as site:
