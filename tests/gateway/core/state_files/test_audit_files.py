@@ -1,5 +1,6 @@
 import json
 import os
+from unittest.mock import Mock
 
 import pytest
 
@@ -51,6 +52,15 @@ def test_an_append_that_fails_is_taken_back(tmp_path, monkeypatch, truncating_fa
     with pytest.raises(OSError, match="the first cause"):
         AuditFiles(tmp_path).append(numbered(2))
     assert truncating_fails or (tmp_path / "audit.jsonl").read_bytes() == LINE
+
+
+def test_an_append_that_fails_after_a_rotation_loses_nothing(tmp_path, monkeypatch):
+    (tmp_path / "audit.jsonl").write_bytes(LINE)
+    monkeypatch.setattr(audit_files, "MAX_FILE_SIZE", len(LINE))
+    monkeypatch.setattr(os, "fdatasync", Mock(side_effect=OSError("full")))
+    with pytest.raises(OSError, match="full"):
+        AuditFiles(tmp_path).append(numbered(2))
+    assert numbers(AuditFiles(tmp_path).tail(9)) == [1]
 
 
 def test_nine_old_files_are_kept_and_the_tail_reaches_into_the_newest(
