@@ -32,7 +32,7 @@ from southbound.points import Command, Value
 from southbound.survey import UnitSurvey
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection
-from southbound.transport.scheduler import BACKGROUND, CHANGE, POLL, Priority, Scheduler
+from southbound.transport.scheduler import BACKGROUND, CHANGE, LEFT, POLL, Priority, Scheduler
 from southbound.transport.traffic import Totals
 from southbound.write_transaction import WriteTransaction
 from southbound.writing import Written
@@ -41,7 +41,6 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 DEADLINE = 5.0
-LEFT = "the device has left the line"
 
 
 class Device:
@@ -237,19 +236,19 @@ class Device:
         deadline: float | None = None,
         connect: bool = True,
     ) -> Awaitable[T]:
-        transaction = partial(self._on_line, work, priority, deadline, connect)
+        """Queue `work` for its turn on the line."""
+        transaction = partial(self._take_turn, work, priority, deadline, connect)
         return self._scheduler.run(transaction, priority, deadline)
 
-    async def _on_line(
+    async def _take_turn(
         self,
         work: Callable[[Link], Awaitable[T]],
         priority: Priority,
         deadline: float | None,
         connect: bool,
     ) -> T:
-        scheduler, connection, totals = self._scheduler, self._scheduler.connection, self.totals
-        if connection is None or connection.lost:
-            raise LineDown(connection.lost if connection else scheduler.down)
+        scheduler, totals = self._scheduler, self.totals
+        connection = scheduler.live_connection()
         if self not in scheduler.occupants:
             raise LineDown(LEFT)
         retries = 0 if priority is POLL else scheduler.settings.retries

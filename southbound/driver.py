@@ -1,4 +1,4 @@
-"""The driver contract: what a protocol must say about itself, and the four things it must do."""
+"""The driver contract: what a protocol declares, and what it does on a line."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ from southbound.link import Link
 from southbound.settings import LineSettings
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection, Parser
-from southbound.transport.scheduler import BACKGROUND, Occupant, Scheduler
+from southbound.transport.scheduler import BACKGROUND, LEFT, Occupant, Scheduler
 from southbound.transport.traffic import Totals
 
 T = TypeVar("T")
@@ -58,7 +58,7 @@ class _ReadingLink(Link):
             raise DriverFault(f"driver {self._driver.name} tried to change something in a read")
         await self.give_way()
         if self.device not in self._scheduler.occupants:  # its requests might harm a successor
-            raise LineDown("the device has left the line")
+            raise LineDown(LEFT)
         await super().send(request)
         self._timed = False
 
@@ -249,9 +249,7 @@ class UnitSurvey:
         scheduler = self._scheduler
 
         async def transaction() -> T:
-            connection = scheduler.connection
-            if connection is None or connection.lost:
-                raise LineDown(connection.lost if connection else scheduler.down)
+            connection = scheduler.live_connection()
             self._connections.add(connection)
             retries = min(scheduler.settings.retries, 1)
             link = _ReadingLink(

@@ -184,7 +184,7 @@ class Connection(asyncio.Protocol):
             self._trace_received(self._speaker)
 
     def _expire(self, reply: asyncio.Future[Any], due: float, timeout: float) -> None:
-        """After a stall, wait once more."""
+        """Give the reply None. After a stall, wait once more first."""
         late = monotonic() - due
         if late > STALL:
             self._timer = self._loop.call_later(

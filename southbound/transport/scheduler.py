@@ -22,6 +22,7 @@ T = TypeVar("T")
 MAX_WAITING = 64
 REOPEN_DELAYS = (0.1, 0.25, 0.5, 1.0, 2.0)
 FAILURES_BEFORE_REOPEN = 3
+LEFT = "the device has left the line"
 
 
 class Priority(IntEnum):
@@ -136,6 +137,12 @@ class Scheduler:
             timer = job.result.get_loop().call_later(deadline - monotonic(), self._expire, job)
             job.result.add_done_callback(lambda _: timer.cancel())
         return job.result
+
+    def live_connection(self) -> Connection:
+        """Raises LineDown if there is none."""
+        if self.connection is None or self.connection.lost:
+            raise LineDown(self.connection.lost if self.connection else self.down)
+        return self.connection
 
     async def give_way(self) -> None:
         """From within a transaction, run those that wait now: polls only, if it is a change."""

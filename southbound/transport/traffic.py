@@ -16,7 +16,7 @@ LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, float("inf"
 
 # Shared by all lines, so that a reader's position stays valid when a line is replaced.
 _numbers = itertools.count(1)
-# A frame is kept as one string of bytes, at a third of the memory: this, and then its data.
+# A frame is kept as one string of bytes, at under half the memory: this, and then its data.
 _HEAD = struct.Struct("=Qd?")
 
 

@@ -1,19 +1,17 @@
+"""Writes over a real port. The turns that one can take are in test_write_transaction.py."""
+
 import asyncio
 from contextlib import asynccontextmanager
 
 import pytest
 
 from southbound import (
-    Abandoned,
     Busy,
     InvalidValue,
     Line,
     LineSettings,
-    NoReply,
     NotSupported,
-    NotTaken,
     OutcomeUnknown,
-    Refused,
     SimulatedLine,
 )
 from tests.support.toy import ToyDriver
@@ -61,24 +59,6 @@ async def test_concurrent_writers_lose_nothing():
     assert (unit.state["limit.low"], unit.state["limit.high"]) == (1, 80)
 
 
-@pytest.mark.parametrize("values", [{"limit.low": 5}, {"limit.low": 5, "limit.high": 30}])
-async def test_a_write_that_changes_what_it_only_sent_along_is_not_done(values):
-    async with toy() as (device, unit):
-        answer = unit.answer
-        unit.answer = lambda *words: answer(*(w.replace("30.0", "70.0") for w in words))
-        results = await device.write(values, deadline=30)
-    assert errors(results) == dict.fromkeys(values, NotTaken)
-    assert "also changed limit.high from 30.0 to 70.0" in str(results["limit.low"].error)
-    assert len(unit.writes) == 1
-
-
-async def test_a_linked_limit_stops_the_whole_request():
-    async with toy() as (device, unit):
-        results = await device.write({"fan": 1, "limit.low": 50})
-    assert errors(results) == {"fan": Abandoned, "limit.low": InvalidValue}
-    assert unit.writes == []
-
-
 @pytest.mark.parametrize(
     ("values", "error"),
     [({"fan": 1, "limit.low": 91}, InvalidValue), ({"temperature": 1}, NotSupported)],
@@ -91,24 +71,15 @@ async def test_a_bad_request_never_reaches_the_line(values, error):
 
 
 @pytest.mark.parametrize(
-    ("on_set", "point", "error", "writes"),
-    [
-        ("no", "fan", Refused, 1),
-        ("ignore", "fan", NotTaken, 1),
-        ("lose_reply", "fan", None, 1),
-        ("lose_request", "fan", NoReply, 2),
-        ("lose_reply", "lamp", OutcomeUnknown, 1),
-        ("lose_reply", "command.ring", OutcomeUnknown, 1),
-        ("lose_request", "command.ring", OutcomeUnknown, 1),
-        ("busy", "command.ring", Busy, 1),
-    ],
+    ("on_set", "error"),
+    [("lose_reply", OutcomeUnknown), ("lose_request", OutcomeUnknown), ("busy", Busy)],
 )
-async def test_outcomes(on_set, point, error, writes):
+async def test_a_command_is_sent_once_whatever_becomes_of_it(on_set, error):
     async with toy(retries=1) as (device, unit):
         unit.on_set = on_set
-        results = await device.write({point: 1}, deadline=30)
-    assert errors(results) == {point: error}
-    assert len(unit.writes) == writes
+        results = await device.write({"command.ring": 1}, deadline=30)
+    assert errors(results) == {"command.ring": error}
+    assert len(unit.writes) == 1
 
 
 async def test_a_busy_device_is_asked_again_until_it_takes_the_value():
