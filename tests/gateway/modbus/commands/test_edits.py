@@ -128,6 +128,8 @@ async def test_the_first_release_s_values_get_their_words_under_each_id_of_the_u
     rows = f"{WIDE}\nstop,2,,1,rw,"
     async with served(tmp_path, site(rows)) as b:
         assert await b.plc.read(0, 3) == [1, 70000 - 65536, 2]
+        await asyncio.sleep(6)
+        assert stored(tmp_path)["255:2"] == [2, {"stop": 0}]
         await b.reload(site(rows, unit=2))
         assert (await b.plc.write(0, 1, 70000 - 65536, 2, unit=255), b.fired()) == (0, "")
         await b.reload(site("stop,3,uint32,,rw,"))

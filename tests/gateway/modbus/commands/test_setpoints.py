@@ -107,6 +107,14 @@ async def test_a_mask_does_not_follow_a_newer_write(tmp_path):
 
 
 @timeless
+async def test_a_mask_is_refused_if_a_reload_takes_its_point_away_while_it_reads(tmp_path):
+    async with served(tmp_path) as b:
+        b.wire.delay["get"] = 0.2
+        code, _ = await together(b.plc.mask(LOW, 0xFFFE, 1), b.reload(site("fan,0,,,rw,")))
+        assert (code, b.wire.sent) == (4, [])
+
+
+@timeless
 async def test_a_clock_that_is_written_back_is_never_set_back(tmp_path):
     async with served(tmp_path) as b:
         shown = await b.plc.read(CLOCK, 2)
