@@ -31,8 +31,8 @@ class LoginLog:
             self._record(caller, Outcome.OK, f"from {host} as {caller.role.name.lower()}")
 
     def refused(self, host: str, why: str) -> None:
+        """The audit log copies every refusal to the log."""
         if self._has_room(REFUSALS, f"{host} {why}"):
-            log.warning("opcua: refused %s: %s", host, why)
             self._record(Caller(f"opcua {host}", Role.VIEWER), Outcome.NOT_PERMITTED, why)
 
     def sum_up_if_due(self) -> None:

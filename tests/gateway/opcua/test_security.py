@@ -105,6 +105,7 @@ async def test_only_modern_encrypted_endpoints_are_offered_and_each_works(site):
 
 
 async def test_each_way_around_the_defaults_is_refused(site, caplog):
+    caplog.set_level("INFO", "gateway")
     expired = make_certificate("old", "urn:test:old", [], timedelta(hours=1))
     Pki(site.folder / "state").move(expired[0], trusted=True)
     for status, options in [
@@ -119,8 +120,9 @@ async def test_each_way_around_the_defaults_is_refused(site, caplog):
         ("BadUserAccessDenied", {"password": "another one"}),
     ]:
         assert await refusal(site, **ANNA | options) == status, options
-    assert "refused 127.0.0.1: the security policy 'Basic256' is not offered" in caplog.text
-    assert "refused 127.0.0.1: the mode Sign is not offered" in caplog.text
+    for why in ("the security policy 'Basic256' is not offered", "the mode Sign is not offered"):
+        (line,) = [line for line in caplog.messages if why in line]
+        assert line.startswith("opcua 127.0.0.1:")
     assert site.runtime.audit.recent[-1].message == "a wrong name or password for 'anna'"
     async with channel(site, certificate="scada") as client:
         with pytest.raises(errors.BadSessionIdInvalid):
