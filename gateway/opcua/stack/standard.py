@@ -3,16 +3,16 @@
 That is several times faster and smaller, and the nodes can be shared, since nothing changes them.
 """
 
-import dataclasses
 import functools
 from collections.abc import Mapping
 from functools import partial
-from types import FunctionType, SimpleNamespace
+from types import SimpleNamespace
+from typing import Any
 
 from asyncua import ua
-from asyncua.server.standard_address_space import standard_address_space_services as generated
 
 from gateway.opcua.model.nodes import ATTRIBUTE_TYPES, Node, Reference
+from gateway.opcua.stack import generated
 
 Ids = ua.ObjectIds
 
@@ -52,10 +52,7 @@ EXECUTABLE = (
 def standard_nodes() -> Mapping[ua.NodeId, Node]:
     """Blocks for a second or so, the first time."""
     collector = _Collector()
-    corrected = {"ua": SimpleNamespace(**vars(ua) | FALSE_BY_DEFAULT)}
-    for name, part in vars(generated).items():
-        if name.startswith("create_standard_address_space_Services_"):
-            FunctionType(part.__code__, part.__globals__ | corrected)(collector)
+    generated.run(collector, ua=SimpleNamespace(**vars(ua) | FALSE_BY_DEFAULT))
     by_number = collector.nodes
     for source, kind, target in collector.references:
         if source in by_number and target in by_number:
@@ -82,24 +79,20 @@ class _Collector:
     def __init__(self) -> None:
         self.nodes: dict[int, Node] = {}
         self.references: dict[tuple[int, int, int], None] = {}
+        self._shared: dict[str, dict[str, Any]] = {}
 
     def add_nodes(self, items: list[ua.AddNodesItem]) -> None:
         for item in items:
             given, number = item.NodeAttributes, item.RequestedNewNodeId.Identifier
-            names = {field.name for field in dataclasses.fields(given)} & ATTRIBUTE_TYPES.keys()
             node = self.nodes[number] = Node(
                 item.RequestedNewNodeId,
                 item.NodeClass,
                 item.BrowseName,
                 given.Description.Text or "",
-                attributes={name: getattr(given, name) for name in names},
+                attributes=self._attributes(item),
             )
             value = getattr(given, "Value", None)
             node.value = ua.Variant(value) if isinstance(value, list) else value
-            if node.node_class == ua.NodeClass.Method:
-                node.attributes["Executable"] = number in EXECUTABLE
-            if node.name.Name in OF_ANY_TYPE and node.attributes.get("DataType") == STRING:
-                node.attributes["DataType"] = ua.NodeId(Ids.BaseDataType)
             if node.name.Name != given.DisplayName.Text:
                 node.label = given.DisplayName.Text
             self._link(item.ParentNodeId, item.ReferenceTypeId.Identifier, node.id)
@@ -110,6 +103,16 @@ class _Collector:
             ends = item.SourceNodeId, item.TargetNodeId
             source, target = ends if item.IsForward else reversed(ends)
             self._link(source, item.ReferenceTypeId.Identifier, target)
+
+    def _attributes(self, item: ua.AddNodesItem) -> dict[str, Any]:
+        """Nodes whose attributes are alike share them."""
+        given = item.NodeAttributes
+        found = {name: getattr(given, name) for name in ATTRIBUTE_TYPES if hasattr(given, name)}
+        if item.NodeClass == ua.NodeClass.Method:
+            found["Executable"] = item.RequestedNewNodeId.Identifier in EXECUTABLE
+        if item.BrowseName.Name in OF_ANY_TYPE and found.get("DataType") == STRING:
+            found["DataType"] = ua.NodeId(Ids.BaseDataType)
+        return self._shared.setdefault(repr(found), found)
 
     def _link(self, source: ua.NodeId, kind: int, target: ua.NodeId) -> None:
         self.references[source.Identifier, kind, target.Identifier] = None

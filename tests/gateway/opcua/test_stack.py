@@ -2,6 +2,8 @@
 
 import asyncio
 import struct
+import subprocess
+import sys
 from contextlib import asynccontextmanager
 
 import pytest
@@ -17,7 +19,7 @@ from gateway.core.write_path import Item
 from gateway.core.write_path import write as core_write
 from gateway.opcua import limits, server
 from gateway.opcua.samples import Sample
-from gateway.opcua.stack import codec
+from gateway.opcua.stack import codec, generated
 from gateway.opcua.stack.codec import Reader, Refusal
 from gateway.opcua.stack.standard import standard_nodes, with_subtypes
 from tests.support.opcua import (
@@ -86,6 +88,13 @@ def test_asyncua_alone_mixes_up_buffers_and_adopts_a_clients_limits():
     connection = SecureConnection(SecurityPolicyNone(), sizes)
     connection.receive_from_header_and_body(ua_binary.header_from_binary(data), data)
     assert sizes.max_message_size == 0
+
+
+def test_the_generated_code_is_not_kept_though_asyncua_is_imported():
+    script = "import sys, gateway.opcua; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "asyncua.server.server" in modules
+    assert [name for name in modules if name.startswith(generated.MODULE)] == [generated.MODULE]
 
 
 def test_the_standard_nodes_are_linked_both_ways():
