@@ -25,6 +25,7 @@ TOO_LARGE = ua.StatusCodes.BadEncodingLimitsExceeded
 # About what an event takes in memory. Up to FEW_EVENTS are queued whatever the session holds.
 EVENT_SIZE, FEW_EVENTS = 4096, 10
 LINK_SIZE = 40
+LONG_AGO = -math.inf
 PLAIN = ua.DataChangeFilter(Trigger.StatusValue)
 
 
@@ -46,6 +47,17 @@ class Owner(Protocol):
 
 class Monitored:
     """What items of both kinds have."""
+
+    __slots__ = (
+        "handle",
+        "id",
+        "links",
+        "mode",
+        "reporting",
+        "reserved",
+        "subscription",
+        "triggered",
+    )
 
     def __init__(self, item_id: int, subscription: Owner, reporting: dict["Item", None]) -> None:
         self.id = item_id
@@ -71,6 +83,13 @@ class Monitored:
 class DataItem(Monitored):
     """The store offers a point's changes as they happen. Other values are fetched in turn."""
 
+    # A server holds up to 100,000 of these.
+    __slots__ = (
+        *("target", "timestamps", "filter", "trigger", "deadband", "sampling", "interval", "due"),
+        *("discard_oldest", "queue", "queue_size", "cell", "last"),
+        *("_held", "_gap_at", "_meaning", "_bits"),
+    )
+
     def __init__(self, item_id: int, subscription: Owner, target: ua.ReadValueId) -> None:
         super().__init__(item_id, subscription, subscription.changed)
         self.target = target
@@ -82,9 +101,11 @@ class DataItem(Monitored):
         """The revised sampling interval, in seconds."""
         self.interval = 0.0
         """For how long a change is held back; a change of status does not wait."""
-        self.due = -math.inf
+        self.due = LONG_AGO
         self.discard_oldest = True
-        self.queue: deque[Sample] = deque(maxlen=1)
+        self.queue: list[Sample] = []
+        """Nearly always short, and even an empty deque takes 600 bytes."""
+        self.queue_size = 1
         self.cell: Cell | None = None
         self.last: Sample | None = None
         """The last sample let through. Deadbands count from it, so a slow ramp adds up."""
@@ -97,7 +118,7 @@ class DataItem(Monitored):
     def pace(self) -> None:
         """Follow a change of its own interval, or of its subscription's."""
         # Where each message has room for one value anyway, that may as well be the latest.
-        latest = self.queue.maxlen == 1 and self.sampling <= self.subscription.interval
+        latest = self.queue_size == 1 and self.sampling <= self.subscription.interval
         self.interval = 0 if latest else self.sampling
         self.due = min(self.due, monotonic() + self.interval)
         if self._held and not self.interval:
@@ -147,17 +168,16 @@ class DataItem(Monitored):
 
     def _enqueue(self, sample: Sample) -> None:
         queue = self.queue
-        overflow = len(queue) == queue.maxlen != 1
-        if overflow and not self.discard_oldest:
-            queue.pop()
         queue.append(sample)
-        if overflow:
-            self._gap_at = queue[0 if self.discard_oldest else -1]
+        if len(queue) > self.queue_size:
+            del queue[0 if self.discard_oldest else -2]
+            if self.queue_size > 1:
+                self._gap_at = queue[0 if self.discard_oldest else -1]
 
     def resize(self, size: int) -> None:
         """What no longer fits is discarded and marked, as in any overflow."""
-        if size != self.queue.maxlen:
-            waiting, self.queue = self.queue, deque(maxlen=size)
+        if size != self.queue_size:
+            waiting, self.queue, self.queue_size = self.queue, [], size
             for sample in waiting:
                 self._enqueue(sample)
 
@@ -174,7 +194,7 @@ class DataItem(Monitored):
             if not alone:
                 return None
             notification = self.handle + Sample.bad(TOO_LARGE).encode(self.timestamps, bits)
-        self.queue.popleft()
+        del self.queue[0]
         self._bits = 0
         return notification
 

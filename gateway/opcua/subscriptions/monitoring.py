@@ -33,6 +33,7 @@ Status = ua.StatusCodes
 
 MAX_SAMPLING_INTERVAL = 3600.0
 NO_FILTER_RESULT = bytes(3)
+NO_ENCODING = ua.QualifiedName()
 # In memory: a sample beside its value, which it holds up to three times; a byte of an event filter.
 SAMPLE_SIZE, COPIES, FILTER_FACTOR = 200, 3, 8
 
@@ -48,19 +49,15 @@ class Monitoring:
         self._event_items = 0
 
     async def create(self, owner: Subscription, wish: ua.CreateMonitoredItemsParameters) -> bytes:
-        timestamps, room = (
-            check_timestamps(wish.TimestampsToReturn),
-            _room(owner, wish.ItemsToCreate),
-        )
+        timestamps = check_timestamps(wish.TimestampsToReturn)
+        room = _room(owner, wish.ItemsToCreate)
         create = partial(self._create, owner, timestamps, room)
         refused = uint32(0) + _revised(0, 0)
         return await results(wish.ItemsToCreate, create, lambda status: uint32(status) + refused)
 
     async def modify(self, owner: Subscription, wish: ua.ModifyMonitoredItemsParameters) -> bytes:
-        timestamps, room = (
-            check_timestamps(wish.TimestampsToReturn),
-            _room(owner, wish.ItemsToModify),
-        )
+        timestamps = check_timestamps(wish.TimestampsToReturn)
+        room = _room(owner, wish.ItemsToModify)
 
         def modify(change: ua.MonitoredItemModifyRequest) -> bytes:
             item = _item(owner, change.MonitoredItemId)
@@ -134,9 +131,8 @@ class Monitoring:
         node_id = self._model.node(target.NodeId).id  # the client's may carry any bytes along
         item: Item
         if target.AttributeId != ua.AttributeIds.EventNotifier:
-            item = DataItem(
-                number, owner, ua.ReadValueId(node_id, target.AttributeId, target.IndexRange)
-            )
+            kept = ua.ReadValueId(node_id, target.AttributeId, target.IndexRange, NO_ENCODING)
+            item = DataItem(number, owner, kept)
         elif not present.value:
             raise Refusal(Status.BadNotReadable)
         elif _is_full(owner, limits.MAX_EVENT_ITEMS, self._event_items):

@@ -128,10 +128,8 @@ class Subscription:
         self._quiet_cycles = 0
         notifications = []
         if self.enabled:
-            most, room = (
-                self._most or VALUES_PER_MESSAGE + EVENTS_PER_MESSAGE,
-                room - MESSAGE_OVERHEAD,
-            )
+            most = self._most or VALUES_PER_MESSAGE + EVENTS_PER_MESSAGE
+            room -= MESSAGE_OVERHEAD
             if events := _drain(self.with_events, min(most, EVENTS_PER_MESSAGE), room, alone=True):
                 kind = Ids.EventNotificationList_Encoding_DefaultBinary
                 notifications.append(extension_object(kind, array(events)))
