@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -9,10 +10,8 @@ from asyncua import ua
 
 from gateway.config.sections.opcua import NAMESPACE
 from gateway.config.site import Site
-from gateway.opcua.model.devices import site_nodes
-from gateway.opcua.model.nodes import NAMESPACE_URI, Node
-from gateway.opcua.model.space import AddressSpace
-from gateway.opcua.stack.standard import standard_nodes
+from gateway.opcua.model.nodes import NAMESPACE_URI, Node, Reference, children
+from gateway.opcua.model.site import SiteNodes
 
 SCHEMAS = {
     "xmlns": "http://opcfoundation.org/UA/2011/03/UANodeSet.xsd",
@@ -28,19 +27,27 @@ NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 def export(site: Site) -> str:
     """Types, devices, variables and methods. Live values and alarm conditions are not in it."""
-    space = AddressSpace(standard_nodes())
-    space.add(site_nodes(site))
     root = Element("UANodeSet", SCHEMAS)
     SubElement(SubElement(root, "NamespaceUris"), "Uri").text = NAMESPACE_URI
     model = SubElement(SubElement(root, "Models"), "Model", ModelUri=NAMESPACE_URI)
     SubElement(model, "RequiredModel", STANDARD)
-    root.extend(_node(node) for node in space.walk())
+    for top in SiteNodes(site).roots:
+        root.extend(_elements(top))
     indent(root)
     text = NOT_XML.sub("\ufffd", tostring(root, encoding="unicode"))
     return f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n'
 
 
-def _node(node: Node) -> Element:
+def _elements(node: Node) -> Iterator[Element]:
+    """Of the node and all below it."""
+    below = list(children(node))
+    downwards = [Reference(child.references[0].kind, True, child.id) for child in below]
+    yield _node(node, [*node.references, *downwards])
+    for child in below:
+        yield from _elements(child)
+
+
+def _node(node: Node, references: list[Reference]) -> Element:
     prefix = "1:" if node.name.NamespaceIndex else ""
     element = Element(
         f"UA{node.node_class.name}", NodeId=_text(node.id), BrowseName=prefix + node.name.Name
@@ -55,9 +62,9 @@ def _node(node: Node) -> Element:
     SubElement(element, "DisplayName").text = node.display_name.Text
     if node.description:
         SubElement(element, "Description").text = node.description
-    references = SubElement(element, "References")
-    for kind, forward, target in node.references:
-        reference = SubElement(references, "Reference", ReferenceType=f"i={kind}")
+    listed = SubElement(element, "References")
+    for kind, forward, target in references:
+        reference = SubElement(listed, "Reference", ReferenceType=f"i={kind}")
         reference.text = _text(target)
         if not forward:
             reference.set("IsForward", "false")

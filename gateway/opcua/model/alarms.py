@@ -5,7 +5,7 @@ core's alarm and its type's declaration whenever a client asks for it.
 """
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from functools import partial
 
 from asyncua import ua
@@ -37,6 +37,8 @@ class AlarmNodes:
 
     def find(self, identifier: str) -> Node | None:
         device, _, rest = identifier.partition(f"{FOLDER}/")
+        if not rest:
+            return None
         for depth in range(MAX_DEPTH + 1):  # an alarm's name may have slashes too
             name, *path = rest.rsplit("/", depth)
             alarm = self._alarms.find(device or None, name)
@@ -44,13 +46,14 @@ class AlarmNodes:
                 return node
         return None
 
-    def references(self, node: Node) -> Iterator[Reference]:
+    def references(self, node: Node, kinds: Container[int]) -> Iterator[Reference]:
         """Those that lead from a source, or from its Alarms folder, to its conditions."""
         identifier = "" if node.id == SERVER else node.id.Identifier
         if isinstance(identifier, str):
             kind = Ids.HasComponent if identifier.endswith(FOLDER) else Ids.HasCondition
-            for alarm in self._alarms.of(identifier.removesuffix(FOLDER) or None):
-                yield Reference(kind, True, condition_id(alarm))
+            if kind in kinds:
+                for alarm in self._alarms.of(identifier.removesuffix(FOLDER) or None):
+                    yield Reference(kind, True, condition_id(alarm))
 
     def _part(self, alarm: Alarm, path: BrowsePath) -> Node | None:
         declared, link = _parts(condition_type(alarm), alarm.side).get(path, (None, 0))

@@ -1,20 +1,21 @@
 """Devices and their types."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 from asyncua import ua
 
+from gateway.config.mapping.row import MappingRow
 from gateway.config.sections.opcua import NAMESPACE
 from gateway.config.site import DevicePlan, Site
 from gateway.core.live_device import LiveDevice
 from gateway.core.runtime import Runtime
 from gateway.core.store import Quality
 from gateway.opcua.model import nodes
-from gateway.opcua.model.members import Maker, action_method, point_variable, tree
+from gateway.opcua.model.members import action_method, point_variable
 from gateway.opcua.model.nodes import Node, Reference, own_id, own_name, property_of
-from gateway.opcua.model.space import SEPARATOR
+from gateway.opcua.model.tree import Outline, Tree
 from gateway.opcua.samples import STATUS_OF_QUALITY, Sample
 from gateway.status import STATUS_POINTS
 from southbound import Action, Driver, Point
@@ -79,33 +80,48 @@ PROPERTIES = {
 }
 
 
-def site_nodes(site: Site, more: More = lambda device: ()) -> Iterator[Node]:
-    """The types, the Devices folder and the devices. All else grows from these."""
+def base_type(site: Site) -> Node:
+    """The drivers' types are below it."""
     base = _object_type(ua.NodeId(Ids.BaseObjectType), DEVICE_TYPE, "SerialDeviceType")
     base.description = "A controller on a serial line"
     base.attributes["IsAbstract"] = True
-    base.grow = _common_declarations
-    yield base
-    for name, driver in {plan.driver.name: plan.driver for plan in site.devices}.items():
-        kind = _object_type(DEVICE_TYPE, _type_id(driver), f"{name.capitalize()}Type")
-        kind.description, kind.grow = driver.title, partial(_declarations, driver)
-        yield kind
-    objects = ua.NodeId(Ids.ObjectsFolder)
-    yield nodes.folder(objects, DEVICES.Identifier, "Devices", Ids.Organizes)
-    for plan in site.devices:
-        device = nodes.child(
-            DEVICES,
-            Ids.Organizes,
-            plan.name,
-            own_name(plan.name),
-            ua.NodeClass.Object,
-            _type_id(plan.driver),
-            plan.section.description or plan.driver.title,
-            EventNotifier=1,
-        )
-        device.references.append(Reference(Ids.HasNotifier, False, SERVER))
-        device.grow = partial(_members, plan, more)
-        yield device
+    base.children = partial(_below_base, {plan.driver.name: plan.driver for plan in site.devices})
+    return base
+
+
+def device_node(plan: DevicePlan, members: Tree, more: More) -> Node:
+    device = nodes.child(
+        DEVICES,
+        Ids.Organizes,
+        plan.name,
+        own_name(plan.name),
+        ua.NodeClass.Object,
+        _type_id(plan.driver),
+        plan.section.description or plan.driver.title,
+        EventNotifier=1,
+    )
+    device.references.append(Reference(Ids.HasNotifier, False, SERVER))
+    device.children = partial(_below_device, plan, members, more)
+    return device
+
+
+def member_outline(plan: DevicePlan) -> Outline:
+    """A point is there as its first row, and an action as its place among the driver's."""
+    first: dict[str, MappingRow] = {}
+    for row in plan.rows:
+        first.setdefault(row.point, row)
+    points = {row.node or row.point: row for row in first.values()}
+    actions = {action.name: index for index, action in enumerate(plan.driver.actions)}
+    return Outline({**points, **actions})
+
+
+def member_tree(plan: DevicePlan, outline: Outline) -> Tree:
+    def make(member: MappingRow | int, *place: Any) -> Node:
+        if isinstance(member, int):
+            return action_method(plan.driver.actions[member], plan.name, *place)
+        return point_variable(plan.point(member.point), member, plan.name, *place)
+
+    return Tree(plan.name, outline, make)
 
 
 def point_id(device: LiveDevice, point: str) -> ua.NodeId:
@@ -115,7 +131,7 @@ def point_id(device: LiveDevice, point: str) -> ua.NodeId:
 def device_name(node_id: ua.NodeId) -> str:
     """Of the device under which the id lies, whether or not either exists."""
     own = node_id.NamespaceIndex == NAMESPACE and isinstance(node_id.Identifier, str)
-    return SEPARATOR.split(node_id.Identifier, 1)[0] if own else ""
+    return node_id.Identifier.partition("/")[0].partition(".")[0] if own else ""
 
 
 def declaration_id(driver: Driver, member: str) -> ua.NodeId:
@@ -134,48 +150,54 @@ def _object_type(supertype: ua.NodeId, own: ua.NodeId, name: str) -> Node:
     )
 
 
-def _declared(node: Node, rule: int) -> Node:
-    """The node as a type's declaration. Its properties come with it."""
+def _declared(node: Node) -> Node:
+    """As a type's declaration. Only properties are mandatory: a mapping chooses among the rest."""
+    is_property = node.references[0].kind == Ids.HasProperty
+    rule = Ids.ModellingRule_Mandatory if is_property else Ids.ModellingRule_Optional
     node.references.append(Reference(Ids.HasModellingRule, True, ua.NodeId(rule)))
-    if grow := node.grow:
-        node.grow = lambda parent: (_declared(n, Ids.ModellingRule_Mandatory) for n in grow(parent))
+    if children := node.children:
+        node.children = lambda parent: map(_declared, children(parent))
     return node
 
 
-def _common_declarations(base: Node) -> Iterator[Node]:
-    for name, (description, kind, _) in PROPERTIES.items():
-        node = property_of(base, own_name(name), kind, None, description)
-        yield _declared(node, Ids.ModellingRule_Mandatory)
+def _below_base(drivers: Mapping[str, Driver], base: Node) -> Iterator[Node]:
+    for name, driver in drivers.items():
+        kind = _object_type(base.id, _type_id(driver), f"{name.capitalize()}Type")
+        kind.description, kind.children = driver.title, partial(_declarations, driver)
+        yield kind
+    for name, entry in PROPERTIES.items():
+        yield _declared(property_of(base, own_name(name), entry.kind, None, entry.description))
 
 
 def _declarations(driver: Driver, kind: Node) -> Iterator[Node]:
-    """All are optional, since each device's mapping chooses among them."""
-    points = {**STATUS_POINTS, **driver.points}.values()
-    members: list[tuple[str, Maker]]
-    members = [(point.name, partial(point_variable, point, None, None)) for point in points]
-    members += [(action.name, partial(action_method, action, None)) for action in driver.actions]
-    return (_declared(node, Ids.ModellingRule_Optional) for node in tree(kind, members))
+    def make(member: Point | Action, *place: Any) -> Node:
+        if isinstance(member, Action):
+            return action_method(member, None, *place)
+        return point_variable(member, None, None, *place)
+
+    actions = {action.name: action for action in driver.actions}
+    outline = Outline({**STATUS_POINTS, **driver.points, **actions})
+    return map(_declared, Tree(kind.id.Identifier, outline, make).children())
 
 
-def _members(plan: DevicePlan, more: More, device: Node) -> Iterator[Node]:
+def _below_device(plan: DevicePlan, members: Tree, more: More, device: Node) -> Iterator[Node]:
     for name, entry in PROPERTIES.items():
         value = partial(_read_property, plan.name, entry)
         yield property_of(device, own_name(name), entry.kind, value, entry.description)
-    members: dict[str, tuple[str, Maker]] = {}
-    for row in plan.rows:
-        make = partial(point_variable, plan.point(row.point), row, plan.name)
-        members.setdefault(row.point, (row.node or row.point, make))
-    for action in plan.driver.actions:
-        members[action.name] = action.name, partial(action_method, action, plan.name)
-    yield from tree(device, members.values())
+    yield from members.children()
     yield from more(plan.name)
-    if archives := [action for action in plan.driver.actions if action.is_archive]:
+    if any(action.is_archive for action in plan.driver.actions):
         shelf = nodes.folder(device.id, f"{plan.name}/Archives", "Archives")
+        shelf.children = partial(_archives, plan)
         yield shelf
-        for action in archives:
+
+
+def _archives(plan: DevicePlan, shelf: Node) -> Iterator[Node]:
+    for action in plan.driver.actions:
+        if action.is_archive:
             archive = nodes.folder(shelf.id, f"{shelf.id.Identifier}/{action.name}", action.name)
             archive.description = action.description
-            archive.grow = partial(_columns, plan.name, action)
+            archive.children = partial(_columns, plan.name, action)
             yield archive
 
 
@@ -185,10 +207,11 @@ def _read_property(device: str, entry: Property, runtime: Runtime) -> Sample:
 
 
 def _columns(device: str, action: Action, archive: Node) -> Iterator[Node]:
-    def column(point: Point, parent: ua.NodeId, identifier: str, name: ua.QualifiedName) -> Node:
-        node = point_variable(point, None, None, parent, identifier, name)
+    def column(point: Point, *place: Any) -> Node:
+        node = point_variable(point, None, None, *place)
         node.attributes["AccessLevel"] = nodes.HISTORY
         node.subject = nodes.ColumnOf(device, action, point)
         return node
 
-    return tree(archive, ((point.name, partial(column, point)) for point in action.returns[1:]))
+    outline = Outline({point.name: point for point in action.returns[1:]})
+    return Tree(archive.id.Identifier, outline, column).children()

@@ -21,26 +21,31 @@ def list_aggregates(space: AddressSpace) -> None:
         space.edit(function).references.append(Reference(Ids.Organizes, False, folder.id))
 
 
-def configuration(variable: Node) -> Iterator[Node]:
-    whole = _object(
-        variable,
-        Ids.HasHistoricalConfiguration,
-        "HA Configuration",
-        Ids.HistoricalDataConfigurationType,
-    )
+def configuration(variable: Node) -> Node:
+    link, kind = Ids.HasHistoricalConfiguration, Ids.HistoricalDataConfigurationType
+    node = _object(variable, link, "HA Configuration", kind)
+    node.children = _settings
+    return node
+
+
+def _settings(whole: Node) -> Iterator[Node]:
     part = _object(
         whole, Ids.HasComponent, "AggregateConfiguration", Ids.AggregateConfigurationType
     )
-    yield from (whole, part)
+    part.children = _aggregate_settings
+    yield part
+    yield property_of(whole, Name("Stepped"), Type.Boolean, ua.Variant(True))
+
+
+def _aggregate_settings(part: Node) -> Iterator[Node]:
     rules = Configuration()
-    for owner, name, kind, value in (
-        (whole, "Stepped", Type.Boolean, True),
-        (part, "TreatUncertainAsBad", Type.Boolean, rules.uncertain_is_bad),
-        (part, "PercentDataBad", Type.Byte, rules.percent_bad),
-        (part, "PercentDataGood", Type.Byte, rules.percent_good),
-        (part, "UseSlopedExtrapolation", Type.Boolean, False),
+    for name, kind, value in (
+        ("TreatUncertainAsBad", Type.Boolean, rules.uncertain_is_bad),
+        ("PercentDataBad", Type.Byte, rules.percent_bad),
+        ("PercentDataGood", Type.Byte, rules.percent_good),
+        ("UseSlopedExtrapolation", Type.Boolean, False),
     ):
-        yield property_of(owner, Name(name), kind, ua.Variant(value, kind))
+        yield property_of(part, Name(name), kind, ua.Variant(value, kind))
 
 
 def _object(parent: Node, link: int, name: str, kind: int) -> Node:

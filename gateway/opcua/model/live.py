@@ -6,7 +6,7 @@ from typing import Any
 
 from asyncua import ua
 
-from gateway.config.sections.opcua import OpcUaSection
+from gateway.config.sections.opcua import NAMESPACE, OpcUaSection
 from gateway.core.callers import Caller, Role
 from gateway.core.runtime import Runtime
 from gateway.core.store import Cell
@@ -15,9 +15,9 @@ from gateway.opcua.diagnostics import Diagnostics
 from gateway.opcua.events.conditions import Conditions
 from gateway.opcua.model import languages, nodes
 from gateway.opcua.model.alarms import AlarmNodes, alarms_folder
-from gateway.opcua.model.devices import site_nodes
 from gateway.opcua.model.nodes import ActionOf, Node, PointOf
 from gateway.opcua.model.server_object import describe_server
+from gateway.opcua.model.site import SiteNodes
 from gateway.opcua.model.space import AddressSpace
 from gateway.opcua.samples import Sample
 from gateway.opcua.stack.codec import Refusal
@@ -60,11 +60,12 @@ class Model:
 
     def rebuild(self) -> None:
         self.version += 1
-        self.space = AddressSpace(standard_nodes(), self._alarm_nodes)
+        self._site_nodes = SiteNodes(self.runtime.site, alarms_folder)
+        self.space = AddressSpace(standard_nodes(), self._alarm_nodes, self._site_nodes)
         describe_server(
             self.space, self.section, self._application_uri, self._started, self.diagnostics
         )
-        self.space.add(site_nodes(self.runtime.site, alarms_folder))
+        self.space.add(self._site_nodes.roots)
         self.space.add(alarms_folder(None))
 
     def node(self, node_id: ua.NodeId) -> Node:
@@ -78,7 +79,10 @@ class Model:
 
     def read(self, wish: ua.ReadValueId, caller: Caller) -> Sample:
         """Raises Refusal if there is no such thing to read."""
-        node, name = self.node(wish.NodeId), ATTRIBUTE_NAMES.get(wish.AttributeId, "")
+        name = ATTRIBUTE_NAMES.get(wish.AttributeId, "")
+        if name == "Value" and (subject := self._whole_point(wish)):
+            return Sample.of_cell(self.cell(subject), subject.kind)
+        node = self.node(wish.NodeId)
         sample = self._value(node) if name == "Value" else self._attribute(node, name, caller)
         if caller.language != SOURCE:
             find = languages.finder(self.runtime, self.space, node, name, caller.language)
@@ -86,6 +90,13 @@ class Model:
         if wish.DataEncoding.Name:
             _check_encoding(node, name, wish.DataEncoding)
         return sample.part(wish.IndexRange) if wish.IndexRange else sample
+
+    def _whole_point(self, wish: ua.ReadValueId) -> PointOf | None:
+        """Nearly every read is of one, and needs no node."""
+        identifier = wish.NodeId.Identifier
+        own = wish.NodeId.NamespaceIndex == NAMESPACE and isinstance(identifier, str)
+        plain = not (wish.IndexRange or wish.DataEncoding.Name)
+        return self._site_nodes.point(identifier) if own and plain else None
 
     def _value(self, node: Node) -> Sample:
         if isinstance(node.subject, PointOf):

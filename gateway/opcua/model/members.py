@@ -1,6 +1,6 @@
-"""A device's points and actions as variables and methods, in folders that follow their names."""
+"""A device's points and actions as variables and methods."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ from asyncua import ua
 from gateway.config.mapping.row import MappingRow
 from gateway.core.runtime import Runtime
 from gateway.opcua.model import history, nodes
-from gateway.opcua.model.nodes import Node, own_id, own_name, property_of, structure, text
+from gateway.opcua.model.nodes import Node, property_of, structure, text
 from gateway.opcua.model.units import engineering_units
 from gateway.opcua.samples import STATUS_OF_QUALITY, Sample, variant_type
 from southbound import Action, Argument, Command, Point, Table
@@ -17,25 +17,6 @@ from southbound.points import with_warning
 
 Ids = ua.ObjectIds
 Name = ua.QualifiedName
-
-Maker = Callable[[ua.NodeId, str, ua.QualifiedName], Node]
-"""Makes a node from its parent, its identifier and its name."""
-
-
-def tree(root: Node, members: Iterable[tuple[str, Maker]]) -> Iterator[Node]:
-    """Each member under its dotted name, with the folders that it needs."""
-    known = {""}
-    for path, make in members:
-        parent, so_far = root.id, ""
-        *folders, leaf = path.split(".")
-        for name in folders:
-            so_far += f".{name}"
-            identifier = f"{root.id.Identifier}{so_far}"
-            if so_far not in known:
-                known.add(so_far)
-                yield nodes.folder(parent, identifier, name)
-            parent = own_id(identifier)
-        yield make(parent, f"{root.id.Identifier}.{path}", own_name(leaf))
 
 
 def value_range(point: Point, row: MappingRow | None) -> tuple[float, float] | None:
@@ -69,7 +50,7 @@ def point_variable(
         parent, identifier, name, _variable_type(point, span), kind, description, access=access
     )
     node.attributes["Historizing"] = bool(access & nodes.HISTORY)
-    node.grow = partial(_properties, point, span)
+    node.children = partial(_properties, point, span)
     if device:
         node.subject = nodes.PointOf(device, point, kind)
     return node
@@ -83,7 +64,7 @@ def action_method(
         parent, Ids.HasComponent, identifier, name, ua.NodeClass.Method, None, description
     )
     node.attributes["Executable"] = True
-    node.grow = partial(_signature, action)
+    node.children = partial(_signature, action)
     if device:
         node.subject = nodes.ActionOf(device, action)
     return node
@@ -102,7 +83,7 @@ def _variable_type(point: Point, span: tuple[float, float] | None) -> Any:
 
 def _properties(point: Point, span: tuple[float, float] | None, node: Node) -> Iterator[Node]:
     if node.attributes["Historizing"]:
-        yield from history.configuration(node)
+        yield history.configuration(node)
     if point.type is bool:
         for name, word in zip(("FalseState", "TrueState"), _two_states(point), strict=True):
             yield property_of(node, Name(name), Ids.LocalizedText, text(word))

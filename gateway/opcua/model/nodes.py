@@ -81,14 +81,18 @@ class Node:
     """In the gateway's own nodes, the first leads to the parent."""
     value: ua.Variant | Computed | None = None
     subject: PointOf | ActionOf | ColumnOf | ConditionOf | None = None
-    grow: Callable[["Node"], Iterable["Node"]] | None = None
-    """Makes the nodes below this one, parents first, once a client looks for one of them."""
+    children: Callable[["Node"], Iterable["Node"]] | None = None
+    """Makes the nodes right below this one, which `references` leaves out."""
     label: str = ""
     """For display, where that differs from the name."""
 
     @property
     def display_name(self) -> ua.LocalizedText:
         return ua.LocalizedText(self.label or self.name.Name)
+
+
+def children(node: Node) -> Iterable[Node]:
+    return node.children(node) if node.children else ()
 
 
 def own_id(text: str) -> ua.NodeId:

@@ -87,7 +87,7 @@ def neighbours(
 ) -> Iterator[tuple[Reference, Node]]:
     # Forward is 0, Inverse is 1.
     ways = (True, False) if direction == ua.BrowseDirection.Both else (not direction,)
-    for reference in space.references(node):
+    for reference in space.references(node, kinds) if True in ways else node.references:
         wanted = reference.kind in kinds and reference.forward in ways
         if wanted and (target := space.find(reference.target)):
             yield reference, target

@@ -1,5 +1,6 @@
 """The whole address space against the official NodeSet."""
 
+import gc
 from collections import defaultdict
 
 import pytest
@@ -9,7 +10,9 @@ from gateway.config.load import load_site
 from gateway.core.runtime import Runtime
 from gateway.opcua.events.conditions import Conditions
 from gateway.opcua.events.event import Notifiers
+from gateway.opcua.model import site
 from gateway.opcua.model.live import Model
+from gateway.opcua.model.nodes import Node
 from gateway.opcua.nodeset import export
 from gateway.opcua.stack.codec import Reader, Refusal, decode
 from gateway.opcua.stack.definitions import definition
@@ -46,6 +49,12 @@ def read(model, node, attribute):
 def children(model, node):
     found = (r for r in model.space.references(node) if r.forward and r.kind in DOWNWARDS)
     return [child for r in found if (child := model.space.find(r.target))]
+
+
+def kept_nodes():
+    """The identifiers of the gateway's own nodes that are in memory."""
+    gc.collect()
+    return {n.id.Identifier for n in gc.get_objects() if type(n) is Node and n.id.NamespaceIndex}
 
 
 def instances(model):
@@ -223,7 +232,28 @@ def test_conditions_are_linked_both_ways_from_the_start_and_take_no_memory(model
     assert model.space.find(own("toy1/Alarms/temperature.high/LowLimit")) is None
 
     assert len([node for node in instances(model) if "/Alarms/" in as_text(node.id)]) > 200
-    assert not [node for node in model.space.walk() if "/Alarms/" in as_text(node.id)]
+    assert not [node for node in kept_nodes() if "/Alarms/" in node]
+
+
+def test_only_the_devices_asked_for_and_the_latest_nodes_are_kept(model, monkeypatch):
+    monkeypatch.setattr(site, "RECENT", 3)
+    at_first = kept_nodes()
+    assert read(model, own("toy1.fan"), "Value").status == ua.StatusCodes.BadWaitingForInitialData
+    assert kept_nodes() - at_first == {"toy1"}
+    assert len(instances(model)) > 500
+    assert len(kept_nodes() - at_first - model.runtime.devices.keys()) <= 3
+
+
+def test_each_node_is_found_by_its_id_alone_and_no_near_miss_is(model, monkeypatch):
+    names = list(exported(model).elements)
+    monkeypatch.setattr(site, "RECENT", 0)
+    for name in names:
+        assert as_text(find(model, name).id) == name
+    for miss in (
+        *("", "/", ".", "toy", "toy1.", "toy1/", "toy1..fan", "toy1/fan", "toy1.fan.", "toy1.fan/"),
+        *("toy1.limit.lo", "toy1.Model", "toy1/Models", "/Devices/toy1", "/Types.art01", "/Typesx"),
+    ):
+        assert model.space.find(own(miss)) is None, miss
 
 
 def test_every_type_in_use_is_found_from_the_types_folder(model):
