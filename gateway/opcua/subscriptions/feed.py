@@ -30,8 +30,8 @@ class Feed:
         self._watchers: dict[Cell, tuple[ua.VariantType, dict[DataItem, None]]] = {}
         self._rebinding: asyncio.Task[None] | None = None
         self._sampler = Sampler(self._sample)
-        self._constants: dict[ua.NodeId, Sample] = {}
-        """Large ones, which all items share."""
+        self._constants: dict[tuple[ua.NodeId, str], Sample] = {}
+        """Large ones, which all items of one language share."""
 
     def changed(self, change: Change) -> None:
         watchers = self._watchers
@@ -82,7 +82,7 @@ class Feed:
     def size_of(self, item: DataItem) -> int:
         """The encoded bytes of a value that the item would not share with others."""
         sample = self._read(item)
-        shared = self._constants.get(item.target.NodeId) is sample
+        shared = self._constants.get(_constant_key(item)) is sample
         return 0 if shared else len(sample.encode(ua.TimestampsToReturn.Both))
 
     def _sample(self, item: DataItem) -> None:
@@ -91,15 +91,16 @@ class Feed:
     def _read(self, item: DataItem) -> Sample:
         target = item.target
         whole = target.AttributeId == ua.AttributeIds.Value and not target.IndexRange
-        if whole and (shared := self._constants.get(target.NodeId)):
+        may_be_constant = whole and not item.cell
+        if may_be_constant and (shared := self._constants.get(_constant_key(item))):
             return shared
         try:
             sample = self._model.read(target, item.subscription.caller)
         except Refusal as refusal:
             return Sample.bad(refusal.status)
-        constant = whole and isinstance(self._model.node(target.NodeId).value, ua.Variant)
+        constant = may_be_constant and isinstance(self._model.node(target.NodeId).value, ua.Variant)
         if constant and len(sample.encode(ua.TimestampsToReturn.Both)) > SMALL_VALUE:
-            self._constants[target.NodeId] = sample
+            self._constants[_constant_key(item)] = sample
         return sample
 
     def check_filter(self, target: ua.ReadValueId, wish: ua.DataChangeFilter) -> None:
@@ -147,6 +148,10 @@ class Feed:
             return callable(node.value) or isinstance(node.subject, PointOf)
         per_user = ua.AttributeIds.UserAccessLevel, ua.AttributeIds.UserExecutable
         return item.target.AttributeId in per_user
+
+
+def _constant_key(item: DataItem) -> tuple[ua.NodeId, str]:
+    return item.target.NodeId, item.subscription.caller.language
 
 
 def _is_number(node: Node) -> bool:

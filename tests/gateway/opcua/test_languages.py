@@ -45,6 +45,10 @@ async def test_descriptions_labels_and_events_follow_the_sessions_locale(tmp_pat
                 assert label in [each.DisplayName.Text for each in labels]
 
             watchers = [await Watcher.on(client) for client in (russian, english)]
+            lists = [await each.add("lamp.schedule.upload/OutputArguments") for each in watchers]
+            for watcher, seen, locale in zip(watchers, lists, ("ru", None), strict=True):
+                await watcher.drain()
+                assert {each.Description.Locale for each in seen.values[0]} == {locale}
             ru, en = [await each.add_events("lamp", ["Message", "Comment"]) for each in watchers]
             dimmed = runtime.alarms.find("lamp", "overheat.dimmed")
             runtime.alarms.comment(dimmed, "anna", "no reply")
