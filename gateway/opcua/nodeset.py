@@ -31,7 +31,7 @@ def export(site: Site) -> str:
     SubElement(SubElement(root, "NamespaceUris"), "Uri").text = NAMESPACE_URI
     model = SubElement(SubElement(root, "Models"), "Model", ModelUri=NAMESPACE_URI)
     SubElement(model, "RequiredModel", STANDARD)
-    for top in SiteNodes(site).roots:
+    for top in SiteNodes(site).roots():
         root.extend(_elements(top))
     indent(root)
     text = NOT_XML.sub("\ufffd", tostring(root, encoding="unicode"))

@@ -144,8 +144,7 @@ class Sample:
         first, last = int(match[1]), int(match[2] or match[1])
         if not isinstance(self.value, list | str | bytes) or first >= len(self.value):
             return Sample.bad(Status.BadIndexRangeNoData)
-        kind = Type(self._variant[0] & 0x3F)
-        return Sample(self.value[first : last + 1], kind, self.status, self.source_time)
+        return self.with_value(self.value[first : last + 1])
 
     def encode(self, timestamps: int, info_bits: int = 0) -> bytes:
         """`timestamps` is a TimestampsToReturn."""

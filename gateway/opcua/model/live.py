@@ -65,7 +65,7 @@ class Model:
         describe_server(
             self.space, self.section, self._application_uri, self._started, self.diagnostics
         )
-        self.space.add(self._site_nodes.roots)
+        self.space.add(self._site_nodes.roots())
         self.space.add(alarms_folder(None))
 
     def node(self, node_id: ua.NodeId) -> Node:

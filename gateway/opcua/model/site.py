@@ -37,12 +37,13 @@ class SiteNodes:
         self._outlines: dict[tuple[object, ...], Outline] = {}
         self._recent: OrderedDict[str, Node] = OrderedDict()
         self._types = devices.base_type(site)
-        folder = nodes.folder(
-            ua.NodeId(Ids.ObjectsFolder), DEVICES.Identifier, "Devices", Ids.Organizes
-        )
-        folder.children = lambda _: (self._device(name).node for name in self._plans)
-        self.roots = self._types, folder
+
+    def roots(self) -> tuple[Node, Node]:
         """For the address space to keep. All other nodes descend from these."""
+        objects = ua.NodeId(Ids.ObjectsFolder)
+        folder = nodes.folder(objects, DEVICES.Identifier, "Devices", Ids.Organizes)
+        folder.children = lambda _: (self._device(name).node for name in self._plans)
+        return self._types, folder
 
     def find(self, identifier: str) -> Node | None:
         if node := self._recent.get(identifier):

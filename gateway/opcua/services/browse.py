@@ -1,6 +1,5 @@
 """Browse and BrowseNext, in pages that fit the client's limits."""
 
-import secrets
 from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -11,7 +10,13 @@ from gateway.opcua import limits
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import Node, Reference
 from gateway.opcua.pacing import paced
-from gateway.opcua.services.operations import GOOD, at_least_one, results
+from gateway.opcua.services.operations import (
+    GOOD,
+    POINT_SIZE,
+    at_least_one,
+    continuation_point,
+    results,
+)
 from gateway.opcua.services.sessions import Session
 from gateway.opcua.services.view import neighbours, reference_kinds
 from gateway.opcua.stack.channel import Request
@@ -20,7 +25,6 @@ from gateway.opcua.stack.codec import EMPTY_ARRAY, Refusal, array, encode, encod
 Status = ua.StatusCodes
 Mask = ua.BrowseResultMask
 
-POINT_SIZE = 12
 BARE_RESULT_SIZE = 12 + POINT_SIZE
 """With a continuation point, and no references."""
 
@@ -61,6 +65,7 @@ class Browsing:
         self, request: Request, session: Session, bookmarks: Sequence[Bookmark | None]
     ) -> bytes:
         pages, any_references = [], False
+        held, most = self._bookmarks.setdefault(session, {}), limits.MAX_BROWSE_CONTINUATION_POINTS
         room = request.room - 8 - BARE_RESULT_SIZE * len(bookmarks)
         async for bookmark in paced(bookmarks):
             try:
@@ -73,7 +78,7 @@ class Browsing:
             if more and not page and not any_references:  # the client would never get on
                 raise Refusal(Status.BadResponseTooLarge)
             rest = bookmark._replace(done=bookmark.done + len(page))
-            point = self._keep(session, rest) if more else None
+            point = continuation_point(held, rest, most) if more else None
             pages.append(GOOD + encode_bytes(point) + array(page))
             room -= sum(map(len, page))
             any_references |= bool(page)
@@ -101,14 +106,6 @@ class Browsing:
                 return page, True
             page.append(described)
         return page, False
-
-    def _keep(self, session: Session, bookmark: Bookmark) -> bytes:
-        """At the limit, the oldest gives way."""
-        held, point = self._bookmarks.setdefault(session, {}), secrets.token_bytes(POINT_SIZE)
-        held[point] = bookmark
-        if len(held) > limits.MAX_BROWSE_CONTINUATION_POINTS:
-            del held[next(iter(held))]
-        return point
 
 
 def _describe(reference: Reference, target: Node, mask: int) -> bytes:

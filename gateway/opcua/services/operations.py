@@ -1,5 +1,6 @@
 """What most services share: a list of operations, each with a result of its own."""
 
+import secrets
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -12,12 +13,22 @@ from gateway.opcua.stack.codec import EMPTY_ARRAY, Refusal, array, uint32
 T = TypeVar("T")
 
 GOOD = uint32(ua.StatusCodes.Good)
+POINT_SIZE = 12
+"""Of a continuation point."""
 
 
 def at_least_one(operations: Sequence[T] | None) -> Sequence[T]:
     if not operations:
         raise Refusal(ua.StatusCodes.BadNothingToDo)
     return operations
+
+
+def continuation_point(held: dict[bytes, T], bookmark: T, most: int) -> bytes:
+    """Keeps the bookmark under a new one. Beyond `most`, the oldest gives way."""
+    held[point := secrets.token_bytes(POINT_SIZE)] = bookmark
+    if len(held) > most:
+        del held[next(iter(held))]
+    return point
 
 
 async def results(

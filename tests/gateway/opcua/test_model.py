@@ -1,6 +1,7 @@
 """The whole address space against the official NodeSet."""
 
 import gc
+import weakref
 from collections import defaultdict
 
 import pytest
@@ -225,7 +226,7 @@ def test_conditions_are_linked_both_ways_from_the_start_and_take_no_memory(model
 
     server = ua.NodeId(Ids.Server)
     assert own("/Alarms/task") in linked(server, True)
-    model.runtime.alarms.declare(None, "watchdog.a/b", "Late", 900)
+    model.runtime.alarms.declare("watchdog.a/b", "Late", 900)
     assert linked(server, True)[-1] == own("/Alarms/watchdog.a/b")
     assert read(model, own("/Alarms/watchdog.a/b/ActiveState/Id"), "Value").value is False
     assert read(model, own("toy1/Alarms/temperature.high/HighLimit"), "Value").value == 30
@@ -242,6 +243,15 @@ def test_only_the_devices_asked_for_and_the_latest_nodes_are_kept(model, monkeyp
     assert kept_nodes() - at_first == {"toy1"}
     assert len(instances(model)) > 500
     assert len(kept_nodes() - at_first - model.runtime.devices.keys()) <= 3
+
+
+def test_a_reload_frees_the_former_nodes_without_the_garbage_collector(model):
+    """It never looks at what was there when the gateway became ready."""
+    instances(model)
+    former = weakref.ref(model._site_nodes)
+    gc.freeze()
+    model.rebuild()
+    assert former() is None
 
 
 def test_each_node_is_found_by_its_id_alone_and_no_near_miss_is(model, monkeypatch):

@@ -47,7 +47,6 @@ MAPPING = "point,access\nfan,rw\noverheat,r\ncommand.erase,rw"
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    monkeypatch.setattr(users, "SCRYPT_COST", {"n": 16, "r": 1, "p": 1})
     monkeypatch.setattr(server, "CHORE_PERIOD", 0.05)
 
 
@@ -120,8 +119,9 @@ async def test_each_way_around_the_defaults_is_refused(site, caplog):
         ("BadUserAccessDenied", {"password": "another one"}),
     ]:
         assert await refusal(site, **ANNA | options) == status, options
+    logged = [line for name, _, line in caplog.record_tuples if name.startswith("gateway")]
     for why in ("the security policy 'Basic256' is not offered", "the mode Sign is not offered"):
-        (line,) = [line for line in caplog.messages if why in line]
+        (line,) = [line for line in logged if why in line]
         assert line.startswith("opcua 127.0.0.1:")
     assert site.runtime.audit.recent[-1].message == "a wrong name or password for 'anna'"
     async with channel(site, certificate="scada") as client:
@@ -183,12 +183,9 @@ async def test_each_role_can_do_what_its_access_levels_say(site):
                 level, _ = await read(client, node, ua.AttributeIds.UserAccessLevel)
                 expected = (3, ["Good"]) if allowed else (1, [denied])
                 assert (level, await write(client, {node: 1})) == expected
-            assert (await read(client, "toy1.sample", ua.AttributeIds.UserExecutable))[
-                0
-            ] == operates
-            assert (await call(client, "toy1", "toy1.sample"))[0] == (
-                "Good" if operates else denied
-            )
+            executable, _ = await read(client, "toy1.sample", ua.AttributeIds.UserExecutable)
+            status, _ = await call(client, "toy1", "toy1.sample")
+            assert (executable, status) == (operates, "Good" if operates else denied)
             if not services:
                 event, _ = await read(client, f"{alarm}/EventId")
                 method = Ids.AcknowledgeableConditionType_Acknowledge
@@ -405,10 +402,6 @@ async def test_the_certificate_names_the_advertised_host_and_is_kept(tmp_path, c
 def test_the_rejected_folder_is_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(certificates, "MAX_REJECTED", 2)
     pki = Pki(tmp_path)
-    assert [pki.reject(identity(n)[0]) for n in ("scada", "scada", "laptop", "stranger")] == [
-        1,
-        0,
-        1,
-        1,
-    ]
+    were_new = [pki.reject(identity(n)[0]) for n in ("scada", "scada", "laptop", "stranger")]
+    assert were_new == [True, False, True, True]
     assert [listing.status for listing in pki.listings()] == ["rejected"] * 2

@@ -222,7 +222,7 @@ async def test_one_devices_short_deadline_does_not_let_anothers_write_run_late(t
 
 async def test_a_method_is_not_begun_once_its_client_has_stopped_waiting(tmp_path):
     rows = [f"{hour}:00" + ";5" * 10 for hour in (8, 9, 10)]
-    table = "\n".join(["time;" + ";".join(f"ch{n}" for n in range(1, 11)), *rows])
+    table = "\n".join([HEADING, *rows])
     async with open_site(tmp_path, PWM, light_csv=LIGHT) as (_, runtime, client):
         device = runtime.devices["light"]
         call_now = device.call
@@ -290,9 +290,8 @@ async def test_a_schedule_uploads_with_progress_and_a_bad_one_names_its_row(tmp_
         status, why = await call(client, *upload, table.replace("0:20;2,5", "0:20;250"))
         assert (status, "row 3" in why, "250" in why) == ("BadInvalidArgument", True, True), why
         assert (await call(client, *upload))[0] == "BadArgumentsMissing"
-        assert (await call(client, *upload, b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"))[
-            0
-        ] == "BadInvalidArgument"
+        old_workbook = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+        assert (await call(client, *upload, old_workbook))[0] == "BadInvalidArgument"
         assert len(runtime.audit.recent) == 3
         assert not rig.units["light"].applied
 

@@ -1,6 +1,5 @@
 """The service: a page for each node, and the continuation points between pages."""
 
-import secrets
 from collections.abc import Callable
 from functools import cache, partial
 from time import monotonic
@@ -21,7 +20,7 @@ from gateway.opcua.services.history import raw
 from gateway.opcua.services.history.archives import Archives
 from gateway.opcua.services.history.processed import Processing
 from gateway.opcua.services.history.raw import MissingBound, Span
-from gateway.opcua.services.operations import at_least_one
+from gateway.opcua.services.operations import at_least_one, continuation_point
 from gateway.opcua.services.sessions import Session
 from gateway.opcua.stack.channel import Request
 from gateway.opcua.stack.codec import (
@@ -34,7 +33,6 @@ from gateway.opcua.stack.codec import (
 
 Status = ua.StatusCodes
 
-POINT_SIZE = 16
 NO_DATA = bytes(3)
 RESULT_OVERHEAD = 48
 """Bytes of a node's result beside its values."""
@@ -90,7 +88,7 @@ class HistoryReading:
         results, messages, count = [], [], len(at_least_one(wish.NodesToRead))
         size = min(request.room, limits.MAX_HISTORY_RESPONSE_SIZE)
         room = whole = request.room - 8 - RESULT_OVERHEAD * count
-        held = self._bookmarks.setdefault(session, {})
+        held, most = self._bookmarks.setdefault(session, {}), limits.MAX_HISTORY_CONTINUATION_POINTS
         # Taken first, so that this request's new points cannot push them out.
         bookmarks = [_take(held, node) for node in wish.NodesToRead]
         question = _questions(wish.HistoryReadDetails, count)
@@ -115,7 +113,7 @@ class HistoryReading:
                     raise Refusal(Status.BadEncodingLimitsExceeded)
                 else:  # its turn comes in a later response
                     page.values, rest = [], start
-                results.append(page.encode(_keep(held, rest) if rest else None))
+                results.append(page.encode(continuation_point(held, rest, most) if rest else None))
                 messages.append(page.warning)
             except (Refusal, HistoryUnavailable) as error:
                 status = error.status if isinstance(error, Refusal) else Status.BadDataUnavailable
@@ -195,11 +193,3 @@ def _questions(details: Any, count: int) -> Callable[[int], Span | Processing]:
 def _take(held: dict[bytes, Bookmark], wish: ua.HistoryReadValueId) -> Bookmark | None:
     bookmark = held.get(wish.ContinuationPoint)
     return held.pop(wish.ContinuationPoint) if bookmark and bookmark.node == wish.NodeId else None
-
-
-def _keep(held: dict[bytes, Bookmark], bookmark: Bookmark) -> bytes:
-    """At the limit, the oldest gives way."""
-    held[point := secrets.token_bytes(POINT_SIZE)] = bookmark
-    if len(held) > limits.MAX_HISTORY_CONTINUATION_POINTS:
-        del held[next(iter(held))]
-    return point
