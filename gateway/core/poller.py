@@ -20,6 +20,8 @@ TURN = 0.1
 MAX_SILENCE = 8.0
 # Alone on its line, it lets the device's own live values go first.
 LONE_TURN = 3.0
+# Long waits end on a common tick, since waking the process costs as much as a poll's own work.
+TICK = 0.025
 
 
 class Poller:
@@ -175,6 +177,8 @@ class Poller:
 
     async def _sleep(self, seconds: float) -> None:
         self._wake.clear()
+        if seconds > 10 * TICK:
+            seconds += -(monotonic() + seconds) % TICK
         # Event loops keep time in milliseconds, and would spin on less.
         delay = math.ceil(seconds * 1000) / 1000
         timer = asyncio.get_running_loop().call_later(delay, self._wake.set)
