@@ -32,7 +32,7 @@ class Alarm:
     name: str
     """`offline`, a fault point's name, or a point's name and `.low` or `.high`."""
     message: str
-    severity: int
+    severity: int = 0
     active: bool = False
     acknowledged: bool = True
     acknowledged_by: str = ""
@@ -91,7 +91,9 @@ class Alarms:
 
     def declare(self, name: str, message: str, severity: int) -> Alarm:
         """One of the gateway's own."""
-        return self._declare(None, name, message, severity)
+        alarm = self._make(None, name, message)
+        alarm.severity = severity
+        return alarm
 
     def find(self, device: str | None, name: str) -> Alarm | None:
         alarm, watch = self._made.get(device, {}).get(name), self._watches.get(device)
@@ -119,6 +121,13 @@ class Alarms:
             level, state = (logging.WARNING, "alarm") if active else (logging.INFO, "alarm over")
             log.log(level, "%s: %s: %s", alarm.device or "gateway", state, alarm.message)
         self._announce(alarm)
+
+    def reword(self, alarm: Alarm, message: str) -> None:
+        """An operator who still sees the alarm must not be left with its old cause."""
+        if message != alarm.message:
+            alarm.message = message
+            if alarm.retained:
+                self._announce(alarm)
 
     def acknowledge(self, alarm: Alarm, who: str, comment: str) -> None:
         alarm.acknowledged, alarm.acknowledged_by, alarm.comment = True, who, comment
@@ -191,18 +200,18 @@ class Alarms:
                 alarm.active = False
                 self.acknowledge(alarm, "reload", "the condition no longer exists")
 
-    def _declare(self, device: str | None, name: str, message: str, severity: int) -> Alarm:
+    def _make(self, device: str | None, name: str, message: str) -> Alarm:
         if (alarm := self._made[device].get(name)) is None:
-            alarm = self._made[device][name] = Alarm(device, name, message, severity)
+            alarm = self._made[device][name] = Alarm(device, name, message)
             alarm.occurrence = alarm.revision = next(self._revisions)
-        alarm.message, alarm.severity = message, severity
         return alarm
 
     def _alarm_for(self, watch: _Watch, condition: Condition) -> Alarm:
         name, point, message, severity, side, *_ = condition
-        alarm = self._declare(watch.plan.name, name, message, severity)
-        alarm.cell, alarm.side = watch.device.store.cell(point), side
+        alarm = self._make(watch.plan.name, name, message)
+        alarm.cell, alarm.severity, alarm.side = watch.device.store.cell(point), severity, side
         alarm.quality_since = alarm.quality_since or time.time()
+        self.reword(alarm, message)
         return alarm
 
     def _follow(self, alarm: Alarm, quality: Quality, active: bool) -> None:

@@ -119,12 +119,7 @@ class Audit:
             self._flush_soon()
         for entry in entries:
             if entry.sent or entry.outcome not in ("ok", "abandoned"):
-                why = f" ({entry.message})" if entry.message else ""
-                log.info(
-                    "%s: %s %s: %r -> %r: %s%s",
-                    *(entry.who, entry.device, entry.what, entry.old, entry.new),
-                    *(entry.outcome, why),
-                )
+                log.info("%s: %s", entry.who, _told(entry))
             self.recent.append(entry)
             self.recorded.emit(entry)
 
@@ -178,3 +173,11 @@ class Audit:
 def _entries(found: Iterable[Fields]) -> list[AuditEntry]:
     names = AuditEntry._fields
     return [AuditEntry(*(each[n] for n in names)) for each in found if each.keys() >= {*names}]
+
+
+def _told(entry: AuditEntry) -> str:
+    what = f"{entry.device} {entry.what}".lstrip()
+    if entry.old is not None or entry.new is not None:
+        what += f": {entry.old!r} -> {entry.new!r}"
+    why = f" ({entry.message})" if entry.message else ""
+    return f"{what}: {entry.outcome}{why}"

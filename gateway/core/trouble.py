@@ -25,7 +25,9 @@ class Trouble:
 
     def show(self, cause: object) -> None:
         """None or an empty text ends the alarm."""
-        if cause:
+        if cause and self.active:
+            self._alarms.reword(self._alarm, f"{self._title}: {cause}")
+        elif cause:  # told with the alarm's coming
             self._alarm.message = f"{self._title}: {cause}"
         self._alarms.set(self._alarm, bool(cause))
 

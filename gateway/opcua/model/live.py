@@ -58,15 +58,22 @@ class Model:
         assert self.runtime.site.opcua
         return self.runtime.site.opcua
 
+    @property
+    def space(self) -> AddressSpace:
+        """Made when it is first needed, which keeps that out of a reload's one step."""
+        if self._space is None:
+            space = AddressSpace(standard_nodes(), self._alarm_nodes, self._site_nodes)
+            uri = self._application_uri
+            describe_server(space, self.section, uri, self._started, self.diagnostics)
+            space.add(self._site_nodes.roots())
+            space.add(alarms_folder(None))
+            self._space = space
+        return self._space
+
     def rebuild(self) -> None:
         self.version += 1
         self._site_nodes = SiteNodes(self.runtime.site, alarms_folder)
-        self.space = AddressSpace(standard_nodes(), self._alarm_nodes, self._site_nodes)
-        describe_server(
-            self.space, self.section, self._application_uri, self._started, self.diagnostics
-        )
-        self.space.add(self._site_nodes.roots())
-        self.space.add(alarms_folder(None))
+        self._space: AddressSpace | None = None
 
     def node(self, node_id: ua.NodeId) -> Node:
         node = self.space.find(node_id)

@@ -19,8 +19,6 @@ def short_collections():
     """The garbage collector need not walk the standard's nodes and classes again and again."""
     standard_nodes()
     gc.freeze()
-    yield
-    gc.unfreeze()
 
 
 @pytest.fixture(autouse=True)

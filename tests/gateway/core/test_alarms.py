@@ -1,0 +1,49 @@
+from gateway.core.alarms import Alarms
+from gateway.core.callers import Caller, Role
+from gateway.core.trouble import Trouble
+from tests.support.rig import plant
+from tests.support.waiting import until
+
+ADMIN = Caller("admin", Role.SERVICE, local=True)
+SITE = """
+    lines:
+      bus:
+        port: $tmp/bus
+        devices:
+          toy1: {driver: toy, address: 1, poll: 100ms, mapping: m.csv}
+"""
+
+
+def mapping(alarm="", description=""):
+    return f"point,alarm,description\ntemperature,{alarm},{description}\noverheat,,\n"
+
+
+def test_a_new_cause_is_told_once_and_is_no_new_occurrence():
+    alarms, told = Alarms(), []
+    alarms.changed.listen(lambda alarm: told.append((alarm.message, alarm.occurrence)))
+    trouble = Trouble(alarms, "disk", "Cannot save")
+    for cause in ("full", "full", "read-only"):
+        trouble.show(cause)
+    occurrence = told[0][1]
+    assert told == [("Cannot save: full", occurrence), ("Cannot save: read-only", occurrence)]
+
+
+async def test_a_limit_that_a_reload_adds_is_judged_by_the_value_at_hand(tmp_path):
+    async with plant(tmp_path, SITE, m_csv=mapping()) as rig, rig.gateway() as runtime:
+        told = []
+        runtime.alarms.changed.listen(lambda alarm: told.append((alarm.message, alarm.active)))
+        for limit, description in ((">20", "Room"), (">20", "Hall"), ("", "")):
+            rig.save(SITE, m_csv=mapping(limit, description))
+            await runtime.reload(ADMIN)
+        room, hall = "Room: above 20 °C", "Hall: above 20 °C"
+        assert told == [(room, True), (hall, True), (hall, False)]
+        assert not runtime.alarms.retained
+
+
+async def test_an_alarm_that_is_first_asked_for_in_an_outage_has_its_points_quality(tmp_path):
+    async with plant(tmp_path, SITE, m_csv=mapping()) as rig, rig.gateway() as runtime:
+        rig.unplug("bus")
+        await until(lambda: runtime.alarms.retained)
+        assert [alarm.name for alarm in runtime.alarms.retained] == ["offline"]
+        overheat = runtime.alarms.find("toy1", "overheat")
+        assert (overheat.active, overheat.quality) == (False, "stale")
