@@ -51,6 +51,7 @@ class Model:
         self._alarm_nodes = AlarmNodes(runtime.alarms, conditions)
         self._application_uri = application_uri
         self._started = datetime.now(UTC)
+        self._space: AddressSpace | None = None
         self.rebuild()
 
     @property
@@ -73,7 +74,7 @@ class Model:
     def rebuild(self) -> None:
         self.version += 1
         self._site_nodes = SiteNodes(self.runtime.site, alarms_folder)
-        self._space: AddressSpace | None = None
+        self._space = None
 
     def node(self, node_id: ua.NodeId) -> Node:
         node = self.space.find(node_id)
