@@ -4,13 +4,13 @@ set -euo pipefail
 
 checkout=$(realpath "$(dirname "$0")/../..")
 
+# debian SUITE TARGET [OPTION...]
 debian() {
-    local target=$1 suite mirror
-    shift
-    suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+    local suite=$1 target=$2 mirror
+    shift 2
     # shellcheck disable=SC2016 # apt fills it in
-    mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' "Codename: $suite" | sed -n 1p)
-    [ -n "$mirror" ] || { echo "apt knows no Debian mirror; run apt-get update" >&2; exit 1; }
+    mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Codename: bookworm' | sed -n 1p)
+    [ -n "$mirror" ] || { echo "apt knows no mirror of Debian 12; run apt-get update" >&2; exit 1; }
     # A mount namespace of its own, so that an interrupted build leaves nothing mounted.
     unshare --mount mmdebstrap --dpkgopt='path-exclude=/usr/share/doc/*' \
         --dpkgopt='path-exclude=/usr/share/locale/*' "$@" "$suite" "$target" "$mirror"
@@ -18,7 +18,7 @@ debian() {
 
 # No pip and no python3-venv: the offline kit must do without.
 system() {
-    INITRD=No debian root --variant=apt \
+    INITRD=No debian bookworm root --variant=apt \
         --include=linux-image-amd64,tiny-initramfs,systemd-sysv,udev,dbus,kmod,python3,docker.io \
         --include=iproute2
     chroot root mktirfs -o /initrd -m no -M no \
@@ -33,11 +33,18 @@ system() {
 
 # Debian's Python stands in for the Dockerfile's base image, so that no image registry is needed.
 base() {
-    debian base.tar --variant=apt --include=python3-venv,python-is-python3,ca-certificates
+    debian bookworm base.tar --variant=apt --include=python3-venv,python-is-python3,ca-certificates
+}
+
+# Debian 13's, since Debian 12's is too old for the compose file.
+compose() {
+    debian trixie root --variant=extract --include=docker-compose
+    cp --dereference root/usr/libexec/docker/cli-plugins/docker-compose .
+    rm -r root
 }
 
 arm64() {
-    debian root --variant=extract --architectures=arm64 --include=python3,libstdc++6
+    debian bookworm root --variant=extract --architectures=arm64 --include=python3,libstdc++6
     rm -rf root/{dev,proc,sys,tmp} # qemu-user would prefer them to the real ones
 }
 
@@ -78,6 +85,7 @@ image() {
     "${buildah[@]}" config --env PATH=/usr/sbin:/usr/bin "$base"
     "${buildah[@]}" commit --quiet --rm "$base" python:3.11-slim
     mkdir media
+    cp ../compose/docker-compose media
     "${buildah[@]}" bud --isolation chroot --pull-never --format docker \
         --volume "$PWD/wheels:/wheels:ro" --file "$checkout/deploy/container/Dockerfile" \
         --tag docker-archive:media/image.tar:serial-protocol-gateway:local "$checkout"

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,22 +11,24 @@ from pathlib import Path
 from tests.support.rig import ROOT
 
 HERE = Path(__file__).parent
+BUILD = HERE / "build.sh"
 CACHE = ROOT / "build/host"
 KIT = ROOT / "dist/gateway-offline"
 RELEASED = "77e957e"
 
 
 def part(step, *arguments, name=None, made_from=()):
-    """The folder in which that step of build.sh has run."""
+    """The folder in which that step of build.sh has run, as it is now and on those files."""
     folder = CACHE / (name or step)
     done = folder / "done"
-    digests = "".join(hashlib.sha256(file.read_bytes()).hexdigest() for file in made_from)
+    [recipe] = re.findall(rf"^{step}\(\) {{$.*?^}}$", BUILD.read_text(), re.M | re.S)
+    sources = [recipe.encode(), *(file.read_bytes() for file in made_from)]
+    digests = "".join(hashlib.sha256(source).hexdigest() for source in sources)
     if not done.exists() or done.read_text() != digests:
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
         environment = os.environ | {"PATH": f"{os.environ['PATH']}:/usr/sbin"}
-        command = [HERE / "build.sh", step, *arguments]
-        subprocess.run(command, cwd=folder, env=environment, check=True)
+        subprocess.run([BUILD, step, *arguments], cwd=folder, env=environment, check=True)
         done.write_text(digests)
     return folder
 
@@ -36,8 +39,8 @@ def system():
 
 def disk(name, kit=None):
     """A host on which nothing has run yet: bare, or with that kit installed."""
-    system()
     own = sorted(file for file in (HERE / "guest").rglob("*") if file.is_file())
+    own.append(part("system") / "done")
     if kit is None:
         return part("disk", name=name, made_from=own) / "disk"
     return part("disk", kit, name=name, made_from=[*own, kit / "SHA256SUMS"]) / "disk"
@@ -48,14 +51,16 @@ def released_kit():
 
 
 def image():
-    """A folder with image.tar."""
-    part("base")
-    sources = [KIT / "SHA256SUMS", ROOT / "deploy/container/Dockerfile"]
+    """A folder with image.tar and docker-compose."""
+    own = ["deploy/container/Dockerfile", ".dockerignore", "constraints.txt"]
+    sources = [part("base") / "done", part("compose") / "done", KIT / "SHA256SUMS"]
+    sources += [ROOT / name for name in own]
     return part("image", KIT, sys.executable, made_from=sources) / "media"
 
 
 def arm64():
     """A root with Python, and a folder with the gateway's packages."""
-    root = part("arm64") / "root"
-    gateway = part("arm64_gateway", KIT, sys.executable, made_from=[KIT / "SHA256SUMS"])
-    return root, gateway / "packages"
+    board = part("arm64")
+    sources = [board / "done", KIT / "SHA256SUMS"]
+    gateway = part("arm64_gateway", KIT, sys.executable, made_from=sources)
+    return board / "root", gateway / "packages"
