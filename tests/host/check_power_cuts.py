@@ -36,11 +36,14 @@ MAPPING = f"""\
 point,register,type,scale,access
 water.setpoint,{SETPOINT},int16,0.1,rw
 command.stop,{STOP},bool,,rw"""
-# Little reaches the disk unless a program asks for it. The file shows that a cut loses the rest.
+# Nothing reaches the disk unless a program asks for it. The canary shows that a cut loses the rest.
+# It is overwritten in place, since the journal may take a file's new blocks along with another's.
 NO_WRITEBACK = """
 echo 0 >/proc/sys/vm/dirty_writeback_centisecs
 mount -o remount,commit=3600 /dev/vda /
-echo unsynced >/var/canary-{}
+echo synced >/var/canary && sync /var/canary /var
+echo cached 1<>/var/canary
+grep cached /var/canary
 """
 # TEMP without its five digits is a read.
 FRAMES = {STOP: rb"STOP", SETPOINT: rb"TEMP\d{5}"}
@@ -117,7 +120,7 @@ def assert_recorded(writes, log):
 
 
 def test_no_cut_fires_a_command_again_or_loses_an_entry(folder, plant):
-    chance, lost = random.Random(1), 0
+    chance = random.Random(1)
     disk = parts.disk("installed", parts.KIT)
     with running(folder, disk, plant, init="/usr/local/sbin/short-boot") as machine:
         plc = Plc(machine, plant.lines["pool"])
@@ -127,12 +130,12 @@ def test_no_cut_fires_a_command_again_or_loses_an_entry(folder, plant):
         start(machine)
 
         for cut, moment in zip(range(CUTS), itertools.cycle(MOMENTS)):
-            machine.run(NO_WRITEBACK.format(cut))
+            machine.run(NO_WRITEBACK)
             plc.work_until_cut(*moment, chance)
             machine.off()
             machine.boot()
+            assert machine.run("cat /var/canary") == "synced", "the cut spared what was only cached"
             start(machine)
-            lost += machine.attempt(f"grep unsynced /var/canary-{cut}")[0] != 0
 
             assert_recorded(plc.answered, entries(machine, "ok"))
             assert_recorded(+plc.sent, entries(machine, "ok", "outcome unknown"))
@@ -141,5 +144,4 @@ def test_no_cut_fires_a_command_again_or_loses_an_entry(folder, plant):
             assert all(plc.sent[each] == 1 for each in plc.answered)
             assert sum(map(plc.frames, FRAMES)) == plc.sent.total(), "it acted on its own"
             assert not re.search("Traceback|ERROR", machine.run("cat /tmp/log"))
-            print(f"cut {cut + 1} {moment}: {len(plc.answered)} answered, {lost} canaries lost")
-        assert lost > CUTS / 2, "these cuts spare what was never synced, and so prove little"
+            print(f"cut {cut + 1} {moment}: {len(plc.answered)} answered")
