@@ -85,10 +85,10 @@ $(CLIENTS): tests/clients/package.json
 		--nodedir="$$(node -p 'path.resolve(process.execPath, "../..")')"
 	touch $@
 
-# As root on Debian 12, in emulated guests. Some steps only: make check-host ONLY='upgrade or arm'
+# As root on Debian 12, in emulated guests. Some steps only: make check-host ONLY='upgrade arm'
 check-host: wheels
 	.ci/need buildah e2fsprogs git mmdebstrap qemu-system-x86 qemu-user systemd
-	$(BIN)/pytest -v --timeout 3600 -k '$(ONLY)' tests/host/check_*.py
+	$(BIN)/pytest -v --timeout 3600 $(patsubst %,tests/host/check_%.py,$(or $(ONLY),*))
 
 $(VALIDATORS)/.installed: tests/deploy/validators.txt
 	$(PYTHON) -m venv $(VALIDATORS)

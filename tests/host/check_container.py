@@ -1,9 +1,8 @@
-"""The Dockerfile's image under Docker, with what the compose file asks for."""
+"""The Dockerfile's image under Docker Compose, with the compose file as it is shipped."""
 
 import re
-import shlex
 
-from ruamel.yaml import YAML
+import pytest
 
 from tests.deploy.kit import DEPLOY
 from tests.host import parts
@@ -13,75 +12,81 @@ from tests.host.plant import (
     POOL,
     SETPOINT,
     SITE,
+    SITE_FILE,
     TEMPERATURE,
     TEMPERATURES,
-    commission,
+    name_ports,
     read,
     wait_until,
     write,
 )
 
-# Debian's Compose is too old for the file, so its keys become options. A new key fails the check.
-OPTIONS = {
-    "container_name": "--name={}",
-    "hostname": "--hostname={}",
-    "restart": "--restart={}",
-    "stop_grace_period": "--stop-timeout={}",
-    "env_file": "--env-file={[path]}",
-    "ports": "--publish={}",
-    "volumes": "--volume={}",
-    "device_cgroup_rules": "--device-cgroup-rule={}",
-    "group_add": "--group-add={}",
-    "read_only": "--read-only={}",
-    "tmpfs": "--tmpfs={}",
-    "cap_drop": "--cap-drop={}",
-    "security_opt": "--security-opt={}",
-    "logging": "--log-driver={[driver]}",
-}
+SET_UP = """
+install -D /media/docker-compose /usr/local/lib/docker/cli-plugins/docker-compose
+echo '{"dns": ["127.0.0.1"]}' >/etc/docker/daemon.json # or Docker would name public servers
+systemctl start docker
+docker load --input /media/image.tar
+mkdir -p /root/container/site
+"""
+# The pool, which takes writes, changes places with an adapter: the compose file allows no 16550A.
+PLACES = {"pool": "substation", "substation": "pool", "boiler_room": "boiler_room"}
+MOVED = re.sub(r"/dev/gateway/(\w+)", lambda port: f"/host/dev/gateway/{PLACES[port[1]]}", SITE)
+INSIDE = MOVED.replace(":502", ":5020")
 
 
-def docker_run():
-    text = (DEPLOY / "container/compose.yaml").read_text().replace("./site", "/etc/gateway")
-    service = YAML(typ="safe").load(re.sub(r"\$\{\w+:-(.*?)}", r"\1", text))["services"]["gateway"]
-    del service["build"]
-    image = service.pop("image")
-    service["stop_grace_period"] = service["stop_grace_period"].removesuffix("s")
-    options = [
-        OPTIONS[key].format(value)
-        for key, values in service.items()
-        for value in (values if isinstance(values, list) else [values])
-    ]
-    options.append("--dns=127.0.0.1")  # Docker would otherwise name public servers
-    return "cd /root && " + shlex.join(["docker", "run", "--detach", *options, image])
+def compose(machine, command):
+    return machine.run(f"cd /root/container && docker compose {command}")
 
 
-def test_the_image_serves_the_hosts_ports_within_its_restrictions(folder, plant):
-    # The pool, which takes writes, moves to an adapter: the compose file allows no 16550A.
-    plant.wires |= {"pool": plant.wires["substation"], "substation": plant.wires["pool"]}
-    other = {"pool": "substation", "substation": "pool", "boiler_room": "boiler_room"}
-    site = re.sub(r"/dev/gateway/(\w+)", lambda port: f"/host/dev/gateway/{other[port[1]]}", SITE)
+@pytest.fixture(scope="module")
+def machine(folder, plant):
+    """Started as the docs say, with the pool's adapter missing at first."""
+    plant.wires = {place: plant.wires[line] for line, place in PLACES.items()}
     with running(folder, parts.disk("bare"), plant, carry=parts.image()) as machine:
-        machine.run("mkdir /etc/gateway && systemctl start --no-block docker")
-        rules = (DEPLOY / "host/70-gateway-ports.rules").read_text()
-        machine.write("/etc/udev/rules.d/70-gateway-ports.rules", rules)
-        commission(machine, site.replace(":502", ":5020"))
-        machine.write("/root/secrets.env", f"POOL_CODE={CODE}")
-        machine.run("systemctl start docker && docker load --input /media/image.tar")
-
-        machine.unplug("substation")
-        machine.run(docker_run())
+        machine.run(SET_UP)
+        for source, target in [
+            ("host/70-gateway-ports.rules", "/etc/udev/rules.d/70-gateway-ports.rules"),
+            ("container/compose.yaml", "/root/container/compose.yaml"),
+        ]:
+            machine.write(target, (DEPLOY / source).read_text())
+        name_ports(machine)
+        machine.write("/root/container/site/site.yaml", INSIDE)
+        machine.write("/root/container/secrets.env", f"POOL_CODE='{CODE}'")
+        compose(machine, f"run --rm -T gateway check {SITE_FILE}")
+        machine.unplug(PLACES["pool"])
+        compose(machine, "up -d")
         wait_until(lambda: read(machine, 1, TEMPERATURE) == TEMPERATURES[1])
-        machine.plug("substation")
+        machine.plug(PLACES["pool"])
         wait_until(lambda: read(machine, POOL, SETPOINT) is not None)
-        assert write(machine, SETPOINT, 275) == 0, "`writers` must see the client's own address"
-        assert plant.pool.held()["water.setpoint"] == 27.5
-        assert "pool: Operation not permitted" in machine.run("docker logs gateway")
+        yield machine
+        assert "Traceback" not in compose(machine, "logs")
 
-        status = machine.run("docker exec gateway cat /proc/1/status")
-        assert re.search(r"Uid:\t10001\t.*CapBnd:\t0+\n.*NoNewPrivs:\t1", status, re.S)
-        assert "Read-only" in machine.attempt("docker exec gateway touch /var/tmp/new")[1]
-        health = "docker inspect --format '{{.State.Health.Status}}' gateway"
-        wait_until(lambda: machine.run(health) == "healthy")
-        assert machine.run("docker stop gateway >/dev/null && docker wait gateway") == "0"
-        assert "Traceback" not in machine.run("docker logs gateway")
-        assert "27.5" in machine.run("cat /var/lib/docker/volumes/state/_data/audit.jsonl")
+
+def test_a_plc_writes_to_an_adapter_that_came_after_the_start(machine, plant):
+    assert write(machine, SETPOINT, 275) == 0, "`writers` must see the client's own address"
+    assert plant.pool.held()["water.setpoint"] == 27.5
+
+
+def test_it_has_no_privilege_and_no_other_port(machine):
+    status = machine.run("docker exec gateway cat /proc/1/status")
+    assert re.search(r"Uid:\t10001\t.*CapBnd:\t0+\n.*NoNewPrivs:\t1", status, re.S)
+    assert "Read-only" in machine.attempt("docker exec gateway touch /var/tmp/new")[1]
+    assert "/dev/gateway/pool: Operation not permitted" in compose(machine, "logs")
+
+
+def test_it_is_marked_healthy(machine):
+    health = "docker inspect --format '{{.State.Health.Status}}' gateway"
+    wait_until(lambda: machine.run(health) == "healthy")
+
+
+def test_a_reload_applies_an_edit(machine):
+    machine.write("/root/container/site/site.yaml", INSIDE.replace("unit: 1,", "unit: 9,"))
+    compose(machine, f"exec -T gateway gateway reload {SITE_FILE}")
+    wait_until(lambda: read(machine, 9, TEMPERATURE) == TEMPERATURES[1])
+
+
+def test_it_stops_cleanly_and_a_new_container_finds_its_state(machine):
+    compose(machine, f"exec -T gateway gateway user add {SITE_FILE} anna <<<'a long password'")
+    compose(machine, "stop")
+    assert machine.run("docker wait gateway") == "0"
+    assert "anna" in compose(machine, f"run --rm -T gateway user list {SITE_FILE}")

@@ -12,7 +12,7 @@ from tests.host.plant import SETPOINT, commission, wait_until_served, write
 def machine(folder, plant):
     with running(folder, parts.disk("bare"), plant, carry=parts.KIT) as machine:
         assert machine.attempt("python3 -m pip --version")[0] != 0
-        machine.run("time bash /media/install.sh")
+        machine.run("bash /media/install.sh")
         yield machine
 
 
@@ -37,7 +37,7 @@ def test_the_service_has_one_privilege_and_one_folder(machine):
 
 def test_a_plc_reaches_each_kind_of_port_through_502(machine, plant):
     commission(machine)
-    machine.run("time systemctl restart gateway")
+    machine.run("systemctl restart gateway")
     wait_until_served(machine)
     assert write(machine, SETPOINT, 275) == 0
     assert plant.pool.held()["water.setpoint"] == 27.5

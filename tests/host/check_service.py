@@ -13,6 +13,7 @@ from tests.host.machine import running
 from tests.host.plant import (
     LINES,
     SERVERS,
+    SITE_FILE,
     TEMPERATURE,
     TEMPERATURES,
     commission,
@@ -23,7 +24,6 @@ from tests.host.plant import (
 
 # Without OPC UA, which takes most of a start.
 SITE = re.sub("opcua.*\n", "", SERVERS) + LINES
-SITE_FILE = "/etc/gateway/site.yaml"
 BROKEN = SITE.replace("address: 5, unit: 1", "adress: 5, unit: 1")
 AS_A_USER = "setpriv --reuid nobody --regid dialout --clear-groups"
 
@@ -33,7 +33,7 @@ def host(folder, plant):
     with running(folder, parts.disk("installed", parts.KIT), plant) as machine:
         machine.run("systemctl stop gateway")
         commission(machine, SITE)
-        machine.run("time systemctl start gateway")
+        machine.run("systemctl start gateway")
         yield machine
         assert "Traceback" not in machine.run("journalctl --unit gateway --output cat")
 

@@ -51,7 +51,7 @@ def test_an_upgrade_and_a_roll_back_keep_the_state(folder, plant):
         operate(2)
         assert machine.run(f"sha256sum {KEPT}") == kept
 
-        machine.run("time /opt/gateway/current/install.sh --rollback")
+        machine.run("/opt/gateway/current/install.sh --rollback")
         assert command_line() == first
         operate(3)
         assert machine.run(f"sha256sum {KEPT}") == kept

@@ -134,7 +134,7 @@ class Machine:
             ("-D", self.folder / "usb"),
         ]
         words = [str(word) for option in options for word in option]
-        return ["nice", "-n", "5", "qemu-system-x86_64", "-nodefaults", "-no-reboot", *words]
+        return ["qemu-system-x86_64", "-nodefaults", "-no-reboot", *words]
 
 
 def _adapter(line):

@@ -51,6 +51,7 @@ lines:
         options: {model: master, access_code: "${POOL_CODE}"}
 """
 SITE = SERVERS + LINES
+SITE_FILE = "/etc/gateway/site.yaml"
 
 # The edits that the rules file asks of its owner.
 NAME_PORTS = r"""
@@ -118,12 +119,16 @@ def simulated():
         loop.close()
 
 
-def commission(machine, site=SITE):
-    """What an owner does after the install, short of the restart."""
+def name_ports(machine):
     wait_until(lambda: machine.attempt("ls /dev/serial/by-id/*FT000{1,2}*")[0] == 0)
     machine.run(NAME_PORTS)
+
+
+def commission(machine, site=SITE):
+    """What an owner does after the install, short of the restart."""
+    name_ports(machine)
     machine.write("/etc/gateway/secrets.env", f"POOL_CODE='{CODE}'")
-    machine.write("/etc/gateway/site.yaml", site)
+    machine.write(SITE_FILE, site)
 
 
 def wait_until(check):
