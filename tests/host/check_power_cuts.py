@@ -16,6 +16,7 @@ from tests.host.plant import (
     LINES,
     POOL,
     SETPOINT,
+    SITE_FILE,
     STOP,
     audit,
     read,
@@ -99,17 +100,19 @@ class Plc:
 
 
 def start(machine):
-    run = "gateway-admin run /etc/gateway/site.yaml --fallback"
+    run = f"gateway-admin run {SITE_FILE} --fallback"
     machine.run(f"POOL_CODE={CODE} {run} >/tmp/log 2>&1 </dev/null &")
     wait_until(lambda: read(machine, POOL, SETPOINT) is not None)
 
 
 def entries(machine, *outcomes):
-    """As (register, value); the log does not hold a command's word."""
+    """Those of sent writes, as (register, value); the log does not hold a command's word."""
     return [
         (STOP, None) if entry["what"] == "command.stop" else (SETPOINT, round(entry["new"] * 10))
         for entry in audit(machine)
-        if entry["outcome"] in outcomes and entry["what"] in ("command.stop", "water.setpoint")
+        if entry["what"] in ("command.stop", "water.setpoint")
+        and entry["outcome"] in outcomes
+        and entry["sent"]
     ]
 
 
@@ -124,7 +127,7 @@ def test_no_cut_fires_a_command_again_or_loses_an_entry(folder, plant):
     disk = parts.disk("installed", parts.KIT)
     with running(folder, disk, plant, init="/usr/local/sbin/short-boot") as machine:
         plc = Plc(machine, plant.lines["pool"])
-        machine.write("/etc/gateway/site.yaml", SITE)
+        machine.write(SITE_FILE, SITE)
         machine.write("/etc/gateway/pool.csv", MAPPING)
         machine.run("sync")
         start(machine)
