@@ -14,7 +14,8 @@ USER 10001:10001
 WORKDIR /var/lib/gateway
 VOLUME /var/lib/gateway
 EXPOSE 5020 4840 8080
+# Docker has one probe for both questions, and `up --wait` takes healthy for ready.
 HEALTHCHECK --start-period=3m \
-    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8080); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
+    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8080); raise SystemExit(any(c.request('GET', p) or c.getresponse().read().strip() != b'ok' for p in ('/readyz', '/healthz')))"]
 ENTRYPOINT ["gateway"]
 CMD ["run", "/etc/gateway/site.yaml", "--log-json"]

@@ -1,5 +1,6 @@
 """The install script in a scratch prefix, and the gateway that it installs."""
 
+import asyncio
 import json
 import os
 import re
@@ -12,6 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import RawTestServer
 
 from tests.deploy.kit import (
     DEPLOY,
@@ -190,13 +193,28 @@ def test_an_upgrade_that_cannot_work_leaves_the_service_alone(host, tmp_path):
     assert (host.systemctl("show"), host.releases()) == (pid, {good})
 
 
-def test_the_image_s_health_check_tells_up_from_down(host):
+def health_check(port):
+    """The exit code of the image's, against that port."""
     dockerfile = (DEPLOY / "container/Dockerfile").read_text()
     command = re.search(r"HEALTHCHECK .*\n +CMD (.*)", dockerfile)[1]
-    _, *arguments = json.loads(command.replace("8080", str(host.ports["web"])))
-    assert attempt(sys.executable, *arguments).returncode == 0
+    _, *arguments = json.loads(command.replace("8080", str(port)))
+    return attempt(sys.executable, *arguments).returncode
+
+
+def test_the_image_s_health_check_tells_up_from_down(host):
+    assert health_check(host.ports["web"]) == 0
     host.systemctl("stop")
-    assert attempt(sys.executable, *arguments).returncode == 1
+    assert health_check(host.ports["web"]) == 1
+
+
+@pytest.mark.parametrize(("failing", "code"), [("/readyz", 1), ("/healthz", 1), (None, 0)])
+async def test_the_image_s_health_check_needs_both_probes(failing, code):
+    async def probe(request):
+        good = request.path != failing
+        return web.Response(text="ok\n") if good else web.Response(text="no\n", status=503)
+
+    async with RawTestServer(probe, host="127.0.0.1") as server:
+        assert await asyncio.to_thread(health_check, server.port) == code
 
 
 def system_calls(group):

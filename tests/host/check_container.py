@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from tests.deploy.kit import DEPLOY
+from tests.deploy.kit import DEPLOY, wait_for
 from tests.host import parts
-from tests.host.machine import running
+from tests.host.machine import PATIENCE, running
 from tests.host.plant import (
     CODE,
     POOL,
@@ -67,22 +67,20 @@ def test_a_plc_writes_to_an_adapter_that_came_after_the_start(machine, plant):
     assert plant.pool.held()["water.setpoint"] == 27.5
 
 
+def test_it_takes_a_reload_as_soon_as_it_is_marked_healthy(machine):
+    health = "docker inspect --format '{{.State.Health.Status}}' gateway"
+    # Seldom, since each question takes seconds from the gateway's start.
+    wait_for(lambda: machine.run(health) == "healthy", PATIENCE, pause=15)
+    machine.write("/root/container/site/site.yaml", INSIDE.replace("unit: 1,", "unit: 9,"))
+    compose(machine, f"exec -T gateway gateway reload {SITE_FILE}")
+    wait_until(lambda: read(machine, 9, TEMPERATURE) == TEMPERATURES[1])
+
+
 def test_it_has_no_privilege_and_no_other_port(machine):
     status = machine.run("docker exec gateway cat /proc/1/status")
     assert re.search(r"Uid:\t10001\t.*CapBnd:\t0+\n.*NoNewPrivs:\t1", status, re.S)
     assert "Read-only" in machine.attempt("docker exec gateway touch /var/tmp/new")[1]
     assert "/dev/gateway/pool: Operation not permitted" in compose(machine, "logs")
-
-
-def test_it_is_marked_healthy(machine):
-    health = "docker inspect --format '{{.State.Health.Status}}' gateway"
-    wait_until(lambda: machine.run(health) == "healthy")
-
-
-def test_a_reload_applies_an_edit(machine):
-    machine.write("/root/container/site/site.yaml", INSIDE.replace("unit: 1,", "unit: 9,"))
-    compose(machine, f"exec -T gateway gateway reload {SITE_FILE}")
-    wait_until(lambda: read(machine, 9, TEMPERATURE) == TEMPERATURES[1])
 
 
 def test_it_stops_cleanly_and_a_new_container_finds_its_state(machine):
