@@ -37,12 +37,17 @@ MAPPING = f"""\
 point,register,type,scale,access
 water.setpoint,{SETPOINT},int16,0.1,rw
 command.stop,{STOP},bool,,rw"""
-# Nothing reaches the disk unless a program asks for it. The canary shows that a cut loses the rest.
-# It is overwritten in place, since the journal may take a file's new blocks along with another's.
+# Nothing reaches the disk unless a program asks for it. Without `min_ratio`, a disk that has hardly
+# been written has no share of the cache, and is flushed at any chance.
 NO_WRITEBACK = """
+mount -t sysfs sys /sys
+echo 99 >/sys/block/vda/bdi/min_ratio
 echo 0 >/proc/sys/vm/dirty_writeback_centisecs
 mount -o remount,commit=3600 /dev/vda /
-echo synced >/var/canary && sync /var/canary /var
+"""
+# Shows that a cut loses the rest. In place, since a journal may take new blocks along unasked.
+CANARY = """
+echo synced >/var/canary && sync
 echo cached 1<>/var/canary
 grep cached /var/canary
 """
@@ -100,6 +105,7 @@ class Plc:
 
 
 def start(machine):
+    machine.run(NO_WRITEBACK + CANARY)
     run = f"gateway-admin run {SITE_FILE} --fallback"
     machine.run(f"POOL_CODE={CODE} {run} >/tmp/log 2>&1 </dev/null &")
     wait_until(lambda: read(machine, POOL, SETPOINT) is not None)
@@ -129,11 +135,9 @@ def test_no_cut_fires_a_command_again_or_loses_an_entry(folder, plant):
         plc = Plc(machine, plant.lines["pool"])
         machine.write(SITE_FILE, SITE)
         machine.write("/etc/gateway/pool.csv", MAPPING)
-        machine.run("sync")
         start(machine)
 
         for cut, moment in zip(range(CUTS), itertools.cycle(MOMENTS)):
-            machine.run(NO_WRITEBACK)
             plc.work_until_cut(*moment, chance)
             machine.off()
             machine.boot()
