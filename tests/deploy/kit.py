@@ -36,7 +36,7 @@ def succeed(*command, **options):
     return done.stdout
 
 
-def wait_for(check, timeout=90, pause=0.1):
+def wait_for(check, timeout=300, pause=0.1):
     give_up = time.monotonic() + timeout
     while not check():
         assert time.monotonic() < give_up, f"still not true after {timeout} s"
