@@ -92,12 +92,12 @@ async def test_a_silent_device_is_given_up_after_one_block(tmp_path):
     assert "dev: line down" in (await gateway("read", rig.path, "dev", code=1)).err
 
 
-async def test_a_point_without_a_value_is_not_called_absent(tmp_path):
+async def test_a_point_without_a_value_is_read_as_absent(tmp_path):
     async with plant(tmp_path, one_device("rtm03")) as rig:
         messages = rig.units["dev"]._messages
         messages["circuit1.pid"] = bytes.fromhex("0000807f") + messages["circuit1.pid"][4:]
         ran = await gateway("read", rig.path, "dev", "circuit1.pid.integral_time")
-    assert ran.rows == [["circuit1.pid.integral_time", "(no", "value)"]]
+    assert ran.rows == [["circuit1.pid.integral_time", "(absent)"]]
 
 
 async def test_it_warns_if_the_gateway_runs_another_site_file(tmp_path):

@@ -238,6 +238,7 @@ def test_conditions_are_linked_both_ways_from_the_start_and_take_no_memory(model
 
 def test_only_the_devices_asked_for_and_the_latest_nodes_are_kept(model, monkeypatch):
     monkeypatch.setattr(site, "RECENT", 3)
+    assert model.space.find(own("/Devices"))
     at_first = kept_nodes()
     assert read(model, own("toy1.fan"), "Value").status == ua.StatusCodes.BadWaitingForInitialData
     assert kept_nodes() - at_first == {"toy1"}

@@ -87,13 +87,13 @@ async def test_only_what_was_sent_or_failed_is_also_a_log_line(tmp_path, caplog)
     caplog.set_level(logging.INFO)
     Audit(tmp_path).record(
         entry("held"),
-        entry("sent")._replace(sent=True),
+        entry("sent")._replace(sent=True, old=1, new=2),
         entry("other", Result(Outcome.ABANDONED)),
         entry("late", Result(Outcome.BUSY, "why")),
     )
     assert caplog.messages == [
-        "anna: dev sent: None -> None: ok",
-        "anna: dev late: None -> None: busy (why)",
+        "anna: dev sent: 1 -> 2: ok",
+        "anna: dev late: busy (why)",
     ]
 
 

@@ -31,8 +31,8 @@ async def test_a_line_has_one_capture_at_a_time_which_ends_when_its_client_leave
         assert [await status(seconds=0), await status(seconds=1, reads="all")] == [400, 400]
         traffic = site.runtime.lines["bus"].line.traffic
         first = asyncio.create_task(status(seconds=60))
-        await until(lambda: traffic._taps)
+        await until(lambda: traffic.taps)
         assert await status(seconds=0.05) == 503
         first.cancel()
-        await until(lambda: not traffic._taps)
+        await until(lambda: not traffic.taps)
         assert await status(seconds=0.05) == 200
