@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from time import monotonic
 
@@ -21,6 +21,9 @@ log = logging.getLogger(__name__)
 
 # No hand presses one button this often in a row, each time within this many seconds.
 STREAK, STREAK_PAUSE = 20, 1.0
+
+Button = tuple[LiveDevice, Hashable]
+"""Its device, and what tells it from that device's other buttons."""
 
 
 @dataclass(frozen=True)
@@ -64,14 +67,22 @@ class Buttons:
         self._requests: dict[tuple[str, LiveDevice], _Request] = {}
         """By client and device, whose name a reload may change."""
         self._newest: dict[LiveDevice, Attempt | None] = {}
-        self._suspects: dict[Hashable, tuple[Value, float]] = {}
+        self._suspects: dict[Button, tuple[Value, float]] = {}
         self._order: dict[LiveDevice, Order] = defaultdict(Order)
 
-    def suspect(self, place: Hashable, value: Value) -> None:
+    def keep_only(self, devices: Collection[LiveDevice]) -> None:
+        """Forget the devices that a reload has removed."""
+        self._requests = {key: r for key, r in self._requests.items() if key[1] in devices}
+        self._suspects = {key: s for key, s in self._suspects.items() if key[0] in devices}
+        for by_device in (self._newest, self._order):
+            for gone in by_device.keys() - devices:
+                del by_device[gone]
+
+    def suspect(self, place: Button, value: Value) -> None:
         """It was given lately, when it did not press this button. A PLC may be holding it."""
         self._suspects[place] = value, monotonic() + recent_writes.PERIOD
 
-    def press(self, place: Hashable, change: Change, held: Value, arrival: Arrival) -> Press:
+    def press(self, place: Button, change: Change, held: Value, arrival: Arrival) -> Press:
         """`held` is what its register still holds from the time before it was a button."""
         suspect, until = self._suspects.pop(place, (0, 0.0))
         if held or monotonic() < until:

@@ -9,7 +9,7 @@ from time import monotonic
 
 from gateway.core.arrival import Arrival
 from gateway.core.writes.order import Order
-from gateway.modbus.buttons import Buttons, Press
+from gateway.modbus.buttons import Button, Buttons, Press
 from gateway.modbus.changes import Change
 from gateway.modbus.command_file import COILS, Place, Registers
 from gateway.modbus.command_life import Attempt, Step, step_for
@@ -207,9 +207,10 @@ class CommandRegisters:
         return registers
 
 
-def _place(ids: Sequence[int], field: Field) -> Hashable:
+def _place(ids: Sequence[int], field: Field) -> Button:
     """Without the unit id or the name, which a reload may change between a press and its retry."""
-    return field.device, ids[0] >= COILS, field.address, field.row.bit, field.row.point
+    assert field.device
+    return field.device, (ids[0] >= COILS, field.address, field.row.bit, field.row.point)
 
 
 def _meaning(unit_id: int, field: Field) -> Hashable:

@@ -44,6 +44,7 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
         slave.configure(section)
         recent = functions.recent_writes.words(clients.may_write)
         commands.follow(registers.tables(), recent, permitted)
+        commands.buttons.keep_only(set(runtime.devices.values()))
 
     async def each_second() -> None:
         while True:

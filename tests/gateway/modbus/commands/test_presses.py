@@ -1,6 +1,8 @@
 """Which writes to a button are presses, and which are retries."""
 
 import asyncio
+import gc
+import weakref
 
 import pytest
 
@@ -197,3 +199,14 @@ async def test_a_frame_that_a_reload_makes_a_press_waits_for_a_minute_without_it
             await asyncio.sleep(pause)
             assert (await b.plc.write(START, 1), b.fired()) == (code, "" if code else "start")
         assert b.audited("message")[-2][0].endswith("write 0 to it once, or nothing for a minute")
+
+
+@timeless
+async def test_the_buttons_of_a_removed_device_do_not_keep_it(tmp_path):
+    async with served(tmp_path, panel()) as b:
+        assert await b.plc.write(START, 1) == 0
+        device = weakref.ref(b.device)
+        await b.reload(panel(name="other", address=2))
+        await asyncio.sleep(5)
+        gc.collect()
+        assert device() is None
