@@ -183,9 +183,13 @@ class Alarms:
     def _take_on(self, watch: _Watch, before: _Watch | None) -> None:
         """A condition that stays as it was, and has never been met, needs no second look."""
         made, conditions = self._made[watch.plan.name], watch.conditions
-        for name in list(made):
+        for name, alarm in list(made.items()):
+            message, revision = alarm.message, alarm.revision
             self._alarm_for(watch, conditions.named[name])
             self._evaluate(watch, conditions.named[name])
+            # Only now, or a new limit would be told with the old one's verdict.
+            if alarm.retained and alarm.message != message and alarm.revision == revision:
+                self._announce(alarm)
         if before and before.device is watch.device:
             for condition in sorted(conditions.all - before.conditions.all):
                 self._evaluate(watch, condition)
@@ -210,8 +214,7 @@ class Alarms:
         name, point, message, severity, side, *_ = condition
         alarm = self._make(watch.plan.name, name, message)
         alarm.cell, alarm.severity, alarm.side = watch.device.store.cell(point), severity, side
-        alarm.quality_since = alarm.quality_since or time.time()
-        self.reword(alarm, message)
+        alarm.message, alarm.quality_since = message, alarm.quality_since or time.time()
         return alarm
 
     def _follow(self, alarm: Alarm, quality: Quality, active: bool) -> None:

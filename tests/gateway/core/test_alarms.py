@@ -47,3 +47,14 @@ async def test_an_alarm_that_is_first_asked_for_in_an_outage_has_its_points_qual
         assert [alarm.name for alarm in runtime.alarms.retained] == ["offline"]
         overheat = runtime.alarms.find("toy1", "overheat")
         assert (overheat.active, overheat.quality) == (False, "stale")
+
+
+async def test_a_limit_that_a_reload_moves_is_never_told_with_the_old_verdict(tmp_path):
+    async with plant(tmp_path, SITE, m_csv=mapping(">20", "Room")) as rig, rig.gateway() as runtime:
+        await until(lambda: runtime.alarms.retained)
+        told = []
+        runtime.alarms.changed.listen(lambda alarm: told.append((alarm.message, alarm.active)))
+        for limit in (">90", ">10"):
+            rig.save(SITE, m_csv=mapping(limit, "Room"))
+            await runtime.reload(ADMIN)
+        assert told == [("Room: above 90 °C", False), ("Room: above 10 °C", True)]
