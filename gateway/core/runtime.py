@@ -65,6 +65,7 @@ class Runtime:
         """It records only while it is entered."""
         self._load = load
         self._reloading = asyncio.Lock()
+        self._stopping = False
         self._clock_values = clocks = ClockValues(site.state)
         self._layout = Layout(
             Services(self.audit, clocks, self.chores, self.stalls, self.changed.emit)
@@ -104,7 +105,7 @@ class Runtime:
 
     async def stop_lines(self) -> None:
         """Let writes in flight finish, and take no more."""
-        self.ready = False
+        self.ready, self._stopping = False, True
         self.pauses.stop()
         async with self._reloading:
             for chore in self._clock_syncs.values():
@@ -140,6 +141,8 @@ class Runtime:
         async with self._reloading:
             try:
                 site = await asyncio.to_thread(self._load, self.site.path)
+                if self._stopping:
+                    raise ConfigError([Problem(site.path, None, "the gateway is stopping")])
                 if problems := _needing_restart(self.site, site):
                     raise ConfigError(problems)
                 if expected and not site.runs_like(expected):

@@ -109,6 +109,11 @@ class Store:
         before, mapped = self.mapped, mapped_by(plan)
         if not same_unit:
             self._known = {n: known for n, known in self._known.items() if n in STATUS_POINTS}
+        for block in before.max_age:
+            # Nothing has kept it up, so it may be of any age: no value to hold for a new row.
+            known = self._known.get(block)
+            if known and known.quality is Quality.STALE and not before.names_from[block]:
+                del self._known[block]
         cells = self._cells if plan.name == self.device else {}
         self.device, self.mapped, self._cells = plan.name, mapped, {}
         if self._known.keys() != mapped.names_from.keys():

@@ -10,6 +10,7 @@ from gateway.core.write_path import Item, write
 from gateway.formats.problems import ConfigError
 from gateway.status import Outcome
 from southbound import line
+from tests.support import bench
 from tests.support.rig import TOY, all_read, plant
 from tests.support.waiting import until
 
@@ -149,3 +150,23 @@ async def test_a_stop_that_waits_for_one_line_serves_no_other_as_good(tmp_path, 
         finally:
             rig.unplug("east")
             await asyncio.gather(writing, stopping)
+
+
+@bench.timeless
+async def test_a_reload_that_comes_after_a_stop_starts_nothing(tmp_path):
+    async with bench.bench(tmp_path) as b:
+        await b.runtime.stop_lines()
+        with pytest.raises(ConfigError, match="the gateway is stopping"):
+            await b.reload(bench.site(twin="unit: 2"))
+        assert list(b.runtime.devices) == ["dev"]
+
+
+@bench.timeless
+async def test_a_new_row_holds_no_stale_value_from_a_block_that_was_not_polled(tmp_path):
+    async with bench.bench(tmp_path, bench.site(mapping="point\ntemperature")) as b:
+        await b.device.read_now(["fan"])
+        b.wire.on["get"] = ["lose_request"]
+        await asyncio.sleep(30)
+        await b.reload(bench.site(mapping="point\ntemperature\nfan"))
+        assert b.shown("temperature") == (21.5, Quality.STALE)
+        assert b.shown("fan") == (None, Quality.WAITING)
