@@ -6,7 +6,7 @@ register by the mapping that it had, and is all there is in a file that it wrote
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -18,7 +18,7 @@ from gateway.status import Outcome
 
 VERSION = 1
 # A full disk still takes an empty file, so such a file's name holds a word that was not saved.
-NOTE = re.compile(r"modbus_commands\.(\d+)-(\d+)-(\d+)\.unsaved")
+NOTE = re.compile(r"modbus_commands\.(\d+)-(\d+)-(\d+)(-undone)?\.unsaved")
 
 COILS = 256
 """Added to a unit id, it stands for that unit's coils, each as a register that holds 0 or 1."""
@@ -49,6 +49,18 @@ class Stored(NamedTuple):
     registers: Registers
 
 
+class _Note(NamedTuple):
+    wire: Wire
+    word: int
+    undone: bool
+    """If the file says that this word's command was done, it speaks of an earlier one."""
+
+    @property
+    def name(self) -> str:
+        mark = "-undone" if self.undone else ""
+        return "modbus_commands.{}-{}-{}{}.unsaved".format(*self.wire, self.word, mark)
+
+
 class CommandFile:
     def __init__(self, state: Path) -> None:
         self.path = state / "modbus_commands.json"
@@ -66,9 +78,11 @@ class CommandFile:
             word, outcomes = words.get((unit, address), (0, {}))
             word |= int(value) & 0xFFFF if bit is None else 1 << bit
             words[unit, address] = word, outcomes | {command: outcome}
-        notes = dict(self._notes().values())
-        for wire, word in notes.items():
+        notes = {note.wire: note for note in self._notes().values()}
+        for wire, word, undone in notes.values():
             before, outcomes = words.pop(wire, (0, {}))
+            if undone:
+                outcomes = {name: each for name, each in outcomes.items() if each is not Outcome.OK}
             if word:
                 words[wire] = word, outcomes if word == before else {}
             decoded.pop((*wire, None), None)
@@ -83,30 +97,30 @@ class CommandFile:
         save_json(self.path, VERSION, content)
         self.note({})
 
-    def note(self, words: Mapping[Wire, int]) -> None:
+    def note(self, words: Mapping[Wire, int], undone: Container[Wire] = ()) -> None:
         """Make these the words that are not in the file. Raises OSError."""
-        name = "modbus_commands.{}-{}-{}.unsaved"
-        wanted = {self.path.with_name(name.format(*wire, word)) for wire, word in words.items()}
+        notes = [_Note(wire, word, wire in undone) for wire, word in words.items()]
+        wanted = {self.path.with_name(note.name): note for note in notes}
         there = self._notes()
-        by_wire = {wire: path for path, (wire, _) in there.items()}
-        for wire, word in words.items():
-            if (path := self.path.with_name(name.format(*wire, word))) not in there:
-                if wire in by_wire:
-                    by_wire[wire].replace(path)
+        by_wire = {note.wire: path for path, note in there.items()}
+        for path, note in wanted.items():
+            if path not in there:
+                if note.wire in by_wire:
+                    by_wire[note.wire].replace(path)
                 else:
                     path.touch()
-        for path in there.keys() - wanted:
+        for path in there.keys() - wanted.keys():
             path.unlink(missing_ok=True)
-        if wanted != there.keys():
+        if wanted.keys() != there.keys():
             sync_folder(self.path.parent)
 
-    def _notes(self) -> dict[Path, tuple[Wire, int]]:
+    def _notes(self) -> dict[Path, _Note]:
         notes = {}
         with contextlib.suppress(OSError):
             for path in sorted(self.path.parent.iterdir()):
                 if found := NOTE.fullmatch(path.name):
-                    unit, address, word = map(int, found.groups())
-                    notes[path] = (unit, address), word & 0xFFFF
+                    unit, address, word = map(int, found.groups()[:3])
+                    notes[path] = _Note((unit, address), word & 0xFFFF, bool(found[4]))
         return notes
 
 

@@ -12,6 +12,7 @@ from gateway.core.trouble import Trouble
 from gateway.formats.problems import ConfigError
 from gateway.modbus.command_file import CommandFile, Registers, Wire, Words
 from gateway.modbus.command_life import Attempt
+from gateway.status import Outcome
 
 SEVERITY = 800
 RETRY_PERIOD = 5.0
@@ -26,6 +27,11 @@ class Held:
     attempts: dict[str, Attempt] = field(default_factory=dict)
     """By command."""
     serial: int = field(default_factory=_serials.__next__)
+
+    @property
+    def undone(self) -> bool:
+        outcomes = {each.outcome for each in self.attempts.values()}
+        return bool(self.word) and outcomes != {Outcome.OK}
 
 
 class HeldWords:
@@ -80,7 +86,9 @@ class HeldWords:
         async with self._saving:
             trouble = "" if self.loaded else await self._load()
             unsaved, self.unsaved = self.unsaved, set()
-            words = {wire: self._held.get(wire, Held()).word for wire in unsaved}
+            held = {wire: self._held.get(wire, Held()) for wire in unsaved}
+            words = {wire: each.word for wire, each in held.items()}
+            undone = {wire for wire, each in held.items() if each.undone}
             try:
                 if unsaved and not trouble:
                     registers = self.as_registers()
@@ -91,7 +99,7 @@ class HeldWords:
             if trouble and unsaved:
                 self.unsaved |= unsaved
                 with contextlib.suppress(OSError):
-                    await asyncio.to_thread(self._file.note, words)
+                    await asyncio.to_thread(self._file.note, words, undone)
             self._trouble.show(trouble)
             return trouble
 

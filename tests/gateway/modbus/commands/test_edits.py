@@ -121,6 +121,30 @@ async def test_a_value_refused_on_a_full_disk_does_not_fire_after_a_restart(tmp_
         assert (await b.plc.write(0, 1), b.fired()) == (4, "")
 
 
+@pytest.mark.parametrize(
+    ("rows", "done", "since", "code"),
+    [
+        (WORD, [1], [[0], [1]], 4),
+        (WORD, [1], [[2], [1]], 4),
+        (WIDE, [1, 1], [[1, 2]], 4),
+        (WORD, [1], [[1]], 0),
+    ],
+)
+@timeless
+async def test_a_refused_value_does_not_get_the_answer_that_the_file_has_for_its_word(
+    tmp_path, rows, done, since, code
+):
+    async with served(tmp_path, site(rows)) as b:
+        assert await b.plc.write(0, *done) == 0
+    with full_disk():
+        async with served(tmp_path, site(rows)) as b:
+            assert [await b.plc.write(0, *words) for words in since][-1] == code
+        async with served(tmp_path, site(rows)) as b:
+            assert (await b.plc.write(0, *since[-1]), b.fired()) == (code, "")
+    async with served(tmp_path, site(rows)) as b:
+        assert (await b.plc.write(0, *since[-1]), b.fired()) == (code, "")
+
+
 @timeless
 async def test_the_first_release_s_values_get_their_words_under_each_id_of_the_unit(tmp_path):
     old = {"1:0": [70000, "start", 0], "1:2.1": [1, "stop", 0], "1:3": [1, "stop", 0]}

@@ -253,11 +253,15 @@ async def test_buttons_and_other_bits_are_not_held_up_by_the_order_of_a_register
         assert b.fired() == "start stop"
 
 
-@pytest.mark.parametrize(("saves", "code"), [([OSError], 4), ([None, OSError], 0)])
+@pytest.mark.parametrize(
+    ("saves", "code", "note"), [([OSError], 4, "1-1-7-undone"), ([None, OSError], 0, "1-1-7")]
+)
 @timeless
-async def test_a_disk_that_fills_before_or_after_the_command_gets_one_note(tmp_path, saves, code):
+async def test_a_disk_that_fills_before_or_after_the_command_gets_one_note(
+    tmp_path, saves, code, note
+):
     async with served(tmp_path) as b:
         with full_disk() as save:
             save.side_effect = saves
             assert (await b.plc.write(START, 7), save.call_count) == (code, len(saves))
-        assert [f.name for f in tmp_path.glob("*.unsaved")] == ["modbus_commands.1-1-7.unsaved"]
+        assert [f.name for f in tmp_path.glob("*.unsaved")] == [f"modbus_commands.{note}.unsaved"]

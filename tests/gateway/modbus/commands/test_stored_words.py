@@ -61,6 +61,12 @@ def test_a_note_outranks_the_file(tmp_path):
     assert (list(decoded), noted) == ([(1, 3, None)], {(1, 0), (1, 1), (1, 2), (2, 0), (2, 1)})
 
 
+def test_a_note_of_what_was_not_done_leaves_an_unknown_outcome_unknown(tmp_path):
+    put(tmp_path, words={"1:0": [3, {"a": Outcome.OK, "b": Outcome.OUTCOME_UNKNOWN}]})
+    (tmp_path / "modbus_commands.1-0-3-undone.unsaved").touch()
+    assert CommandFile(tmp_path).load().words == {(1, 0): (3, {"b": Outcome.OUTCOME_UNKNOWN})}
+
+
 @timeless
 async def test_a_note_is_renamed_since_that_needs_no_room_and_synced(tmp_path, monkeypatch):
     file, synced = CommandFile(tmp_path), []
@@ -129,7 +135,7 @@ async def test_a_full_disk_raises_the_alarm_takes_notes_and_is_tried_again(tmp_p
         restarted = HeldWords(tmp_path, Alarms())
         restarted.give(IDS, (1, 2), 8, True)
         await restarted.save()
-        assert notes(tmp_path) == ["1-0-7", "1-1-7", "1-2-8"]
+        assert notes(tmp_path) == ["1-0-7-undone", "1-1-7-undone", "1-2-8-undone"]
     await asyncio.sleep(5.1)
     assert (alarm.active, notes(tmp_path), list(stored(tmp_path))) == (False, [], ["1:0", "1:1"])
     retrying.cancel()
