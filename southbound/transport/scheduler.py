@@ -130,11 +130,13 @@ class Scheduler:
         waiting = self._waiting[priority]
         if priority is not POLL and len(waiting) >= MAX_WAITING:
             raise Busy("the line's queue is full")
-        job = _Job(work, priority, asyncio.Future())
+        # Asking for the running loop is a system call.
+        loop = self._task.get_loop() if self._task else asyncio.get_running_loop()
+        job = _Job(work, priority, loop.create_future())
         waiting.append(job)
         self._wake()
         if deadline:
-            timer = job.result.get_loop().call_later(deadline - monotonic(), self._expire, job)
+            timer = loop.call_later(deadline - monotonic(), self._expire, job)
             job.result.add_done_callback(lambda _: timer.cancel())
         return job.result
 
@@ -242,6 +244,7 @@ class Scheduler:
             self._last = job.priority
             if not job.result.done():
                 _fail(job, LineDown(self.down or "the line is closed"))
+            del job  # or its error would hold this frame, and so itself, until a collection
 
     def _expire(self, job: _Job) -> None:
         if job in self._waiting[job.priority]:

@@ -2,6 +2,7 @@ import asyncio
 import gc
 import os
 import time
+import weakref
 from contextlib import asynccontextmanager, suppress
 
 import pytest
@@ -44,6 +45,21 @@ async def toys(count=1, bus_class=SimulatedLine, driver=ToyDriver, baud=None, **
         Line(bus.on_pty(), drivers, LineSettings(baud or 9600, **settings)) as line,
     ):
         yield line, bus
+
+
+async def test_a_failed_read_leaves_nothing_for_the_garbage_collector():
+    async with toys(timeout=0.01) as (line, bus):
+        bus.simulators.clear()
+        gc.disable()
+        try:
+            try:
+                await line.devices[0].read(LIVE, retries=0)
+            except NoReply as error:
+                failure = weakref.ref(error)
+            await readable(line.devices[0])
+            assert failure() is None
+        finally:
+            gc.enable()
 
 
 async def test_a_late_reply_is_not_taken_for_the_next_request():
