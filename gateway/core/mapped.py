@@ -31,6 +31,7 @@ class Mapped:
         self.names_from: dict[Origin, list[str]] = {block: [] for block in plan.driver.blocks}
         for name, origin in self.origin_of.items():
             self.names_from.setdefault(origin, []).append(name)
+        self.unmapped = [block for block in plan.driver.blocks if not self.names_from[block]]
         self.periods = plan.poll_periods()
         self.max_age = {block: block.max_age or math.inf for block in plan.driver.blocks}
         for block, period in self.periods.items():

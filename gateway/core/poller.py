@@ -42,12 +42,13 @@ class Poller:
         self._probe_due = 0.0
         self._doubted = False
         self._woken_by_push = False
-        self._wake = asyncio.Event()
+        self._asleep: asyncio.Future[None] | None = None
         device.on_reading = self._take_reading
         device.on_line_change = self._line_changed
         store.on_overdue = self._overdue
 
     async def run(self) -> None:
+        loop = asyncio.get_running_loop()
         while True:
             now = monotonic()
             if self._health.online and not self._doubted:
@@ -57,11 +58,11 @@ class Poller:
                     self._doubted = True
                 else:
                     due = min(self._schedule.next_due, self._health.read_at + MAX_SILENCE)
-                    await self._sleep(due - now)
+                    await self._sleep(loop, due - now)
             elif now >= self._probe_due:
                 await self._try_probe()
             else:
-                await self._sleep(self._probe_due - now)
+                await self._sleep(loop, self._probe_due - now)
 
     def take_over_from(self, other: "Poller") -> None:
         """For the same unit: a reload must not put off a probe."""
@@ -85,11 +86,11 @@ class Poller:
 
     def read_everything_again(self) -> None:
         self._schedule.restart()
-        self._wake.set()
+        self._wake()
 
     def read_again(self, block: Block) -> None:
         self._schedule.postpone(block, monotonic())
-        self._wake.set()
+        self._wake()
 
     async def _poll(self, block: Block) -> None:
         busy_before = self._device.totals.busy_polling
@@ -173,16 +174,19 @@ class Poller:
 
     def _probe_now(self) -> None:
         self._probe_due = 0.0
-        self._wake.set()
+        self._wake()
 
-    async def _sleep(self, seconds: float) -> None:
-        self._wake.clear()
+    def _wake(self) -> None:
+        if self._asleep and not self._asleep.done():
+            self._asleep.set_result(None)
+
+    async def _sleep(self, loop: asyncio.AbstractEventLoop, seconds: float) -> None:
         if seconds > 10 * TICK:
             seconds += -(monotonic() + seconds) % TICK
         # Event loops keep time in milliseconds, and would spin on less.
-        delay = math.ceil(seconds * 1000) / 1000
-        timer = asyncio.get_running_loop().call_later(delay, self._wake.set)
+        timer = loop.call_later(math.ceil(seconds * 1000) / 1000, self._wake)
+        self._asleep = loop.create_future()
         try:
-            await self._wake.wait()
+            await self._asleep
         finally:
             timer.cancel()

@@ -109,14 +109,13 @@ class Store:
         before, mapped = self.mapped, mapped_by(plan)
         if not same_unit:
             self._known = {n: known for n, known in self._known.items() if n in STATUS_POINTS}
-        for block in before.max_age:
+        for block in before.unmapped:
             # Nothing has kept it up, so it may be of any age: no value to hold for a new row.
-            known = self._known.get(block)
-            if known and known.quality is Quality.STALE and not before.names_from[block]:
-                del self._known[block]
+            if (known := self._known.get(block)) and known.quality is Quality.STALE:
+                self._known[block] = _Known({})
         cells = self._cells if plan.name == self.device else {}
         self.device, self.mapped, self._cells = plan.name, mapped, {}
-        if self._known.keys() != mapped.names_from.keys():
+        if not same_unit or before.names_from.keys() != mapped.names_from.keys():
             self._known = {
                 origin: self._known.get(origin) or self._at_first(origin)
                 for origin in mapped.names_from
