@@ -14,6 +14,8 @@ from gateway.config.site import Site
 from gateway.simulation import Plant, simulated_plant
 from southbound import SimulatedLine, Simulator, Value
 
+_forgotten: list[object] = []
+
 
 @dataclass(slots=True)
 class Exchange:
@@ -63,8 +65,8 @@ def take_exchanges(plant: Plant) -> dict[str, list[Exchange]]:
 
 
 def forget_exchanges(plant: Plant) -> None:
-    """Sending a long record would stall the simulators."""
-    take_exchanges(plant)
+    """Sending a long record would stall the simulators, and so would freeing it."""
+    _forgotten.append(take_exchanges(plant))
 
 
 def held(plant: Plant, device: str) -> dict[str, Value | None]:

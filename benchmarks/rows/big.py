@@ -20,6 +20,7 @@ from benchmarks.harness.figures import Figure, at_most_megabytes, check, interle
 from benchmarks.harness.modbus import Client, check_registers
 from benchmarks.harness.plant import forget_exchanges, held, plant_of, take_exchanges
 from benchmarks.harness.processes import PATIENCE, Worker, peak_megabytes
+from gateway.config.devices import SHIPPED
 from gateway.config.site import Site
 
 LINES, PER_LINE, SPAN = 100, 10, 1000
@@ -27,11 +28,12 @@ STARTS, RELOADS = 2, 20
 MAX_MEGABYTES, MAX_GROWTH, MAX_DELAY = 250, 1.1, 0.1
 WITNESS_UNIT, FIRST_SPARE_UNIT = 200, 201
 BEAT, AFTERMATH = 0.005, 0.2
+EDITED = "edited.csv"
 
 
 def measure() -> Iterator[Figure]:
     with (
-        sites.site_of(_lines()) as site,
+        sites.site_of(_lines(), {EDITED: _edited_mapping()}) as site,
         plant_of(replace(site, lines=site.lines[:-1]), paced=False) as plant,
         plant_of(replace(site, lines=site.lines[-1:])) as witness,
     ):
@@ -52,6 +54,8 @@ def measure() -> Iterator[Figure]:
             yield from _delays("one device", delays)
             everywhere = reload(FIRST_SPARE_UNIT + RELOADS, {"description": "Changed"})
             yield from _delays("every device", [everywhere])
+            remapped = reload(FIRST_SPARE_UNIT + RELOADS + 1, {"mapping": EDITED})
+            yield from _delays("every device's mapping", [remapped])
 
 
 def _lines() -> sites.Keys:
@@ -64,6 +68,12 @@ def _lines() -> sites.Keys:
         lines |= sites.tcp_line(f"line{line}", devices)
     witness = sites.device("art01", WITNESS_UNIT, poll=0)
     return lines | sites.tcp_line("witness", {"witness": witness})
+
+
+def _edited_mapping() -> str:
+    """The shipped one without its last row."""
+    *rows, _ = (SHIPPED / "rtm03.csv").read_text(encoding="utf-8").splitlines(keepends=True)
+    return "".join(rows)
 
 
 def _start(site: Site, tree: Path) -> float:
