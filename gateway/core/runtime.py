@@ -1,8 +1,10 @@
 """A running site: what the servers see of the core."""
 
 import asyncio
+import contextlib
+import gc
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from pathlib import Path
 from time import monotonic
 from typing import Self
@@ -138,7 +140,7 @@ class Runtime:
         await asyncio.shield(self._reload(caller, expected))
 
     async def _reload(self, caller: Caller, expected: Site | None) -> None:
-        async with self._reloading:
+        async with self._reloading, _collector_paused():
             try:
                 site = await asyncio.to_thread(self._load, self.site.path)
                 if self._stopping:
@@ -200,6 +202,18 @@ class Runtime:
             self._audit_trouble.show(self.audit.trouble)
             await self._clock_values.saved()
             await asyncio.sleep(AUDIT_PERIOD)
+
+
+@contextlib.asynccontextmanager
+async def _collector_paused() -> AsyncIterator[None]:
+    """What a reload reads is soon freed anyway, and looking through it would stall the lines."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def _needing_restart(old: Site, new: Site) -> list[Problem]:

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 from datetime import timedelta
 
 import pytest
@@ -150,6 +151,18 @@ async def test_a_stop_that_waits_for_one_line_serves_no_other_as_good(tmp_path, 
         finally:
             rig.unplug("east")
             await asyncio.gather(writing, stopping)
+
+
+@bench.timeless
+async def test_the_garbage_collector_rests_only_while_a_reload_lasts(tmp_path):
+    async with bench.bench(tmp_path) as b:
+        collecting = []
+        b.runtime.reloaded.listen(lambda _: collecting.append(gc.isenabled()))
+        await b.reload(bench.site(twin="unit: 2"))
+        await b.runtime.stop_lines()
+        with pytest.raises(ConfigError):
+            await b.reload(bench.site())
+        assert (collecting, gc.isenabled()) == ([False], True)
 
 
 @bench.timeless
