@@ -107,11 +107,11 @@ class CommandRegisters:
         """Until the file has been read, it is not known whether a PLC is holding a button."""
         fields = (press.change.register for press in presses)
         known = self._words.loaded or not any(press.fires for press in presses)
-        return known and self._words.unsaved.isdisjoint((unit_id, f.address) for f in fields if f)
+        return known and all(self._words.is_saved((unit_id, f.address)) for f in fields if f)
 
     async def save(self, unit_id: int, presses: Sequence[Press]) -> str:
         """Returns why not, if it fails."""
-        fields = (press.change.register for press in presses if not press.place)
+        fields = (press.change.register for press in presses if press.step is Step.FIRE)
         self._words.unsaved.update((unit_id, field.address) for field in fields if field)
         blind = not self._words.loaded and any(press.step is Step.PRESS for press in presses)
         return await self._words.save() or ("the held words were not yet known" if blind else "")

@@ -49,6 +49,7 @@ class HeldWords:
         self._in_file: Registers = {}
         self.loaded = False
         self._saving = asyncio.Lock()
+        self._being_saved: set[Wire] = set()
 
     def at(self, ids: Iterable[int], address: int) -> Held:
         """What was given last, by any of the ids of one unit."""
@@ -70,6 +71,9 @@ class HeldWords:
             self.unsaved.add(wire)
         return held
 
+    def is_saved(self, wire: Wire) -> bool:
+        return wire not in self.unsaved and wire not in self._being_saved
+
     def follow_mappings(self) -> None:
         """The first release finds a word only where today's mappings have it, after a roll-back."""
         moved = {
@@ -86,6 +90,7 @@ class HeldWords:
         async with self._saving:
             trouble = "" if self.loaded else await self._load()
             unsaved, self.unsaved = self.unsaved, set()
+            self._being_saved = unsaved
             held = {wire: self._held.get(wire, Held()) for wire in unsaved}
             words = {wire: each.word for wire, each in held.items()}
             undone = {wire for wire, each in held.items() if each.undone}
@@ -100,6 +105,7 @@ class HeldWords:
                 self.unsaved |= unsaved
                 with contextlib.suppress(OSError):
                     await asyncio.to_thread(self._file.note, words, undone)
+            self._being_saved = set()
             self._trouble.show(trouble)
             return trouble
 

@@ -42,6 +42,22 @@ async def test_a_new_value_fires_and_is_on_disk_first(tmp_path):
 
 
 @timeless
+async def test_a_zero_s_retry_is_not_answered_before_the_zero_is_on_disk(tmp_path, monkeypatch):
+    async def slow_disk(work, *arguments):
+        await asyncio.sleep(1)
+        saves.append(work(*arguments))
+
+    async with served(tmp_path, site(writers="127.0.0.0/8")) as b:
+        await b.plc.write(START, 1)
+        saves = []
+        monkeypatch.setattr(asyncio, "to_thread", slow_disk)
+        first = asyncio.ensure_future(b.plc.write(START, 0))
+        await asyncio.sleep(0.1)
+        assert (await b.other.write(START, 0), stored(tmp_path)) == (0, {})
+        assert (await first, len(saves)) == (0, 1)
+
+
+@timeless
 async def test_a_held_value_does_not_touch_the_disk(tmp_path):
     async with served(tmp_path) as b:
         await b.plc.write(START, 1, 0)
