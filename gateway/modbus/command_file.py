@@ -78,6 +78,8 @@ class CommandFile:
             word, outcomes = words.get((unit, address), (0, {}))
             word |= int(value) & 0xFFFF if bit is None else 1 << bit
             words[unit, address] = word, outcomes | {command: outcome}
+        if file.words is None:
+            self._drop_older_notes()
         notes = {note.wire: note for note in self._notes().values()}
         for wire, word, undone in notes.values():
             before, outcomes = words.pop(wire, (0, {}))
@@ -113,6 +115,14 @@ class CommandFile:
             path.unlink(missing_ok=True)
         if wanted.keys() != there.keys():
             sync_folder(self.path.parent)
+
+    def _drop_older_notes(self) -> None:
+        """After a roll-back: the first release knows no notes, so its file has passed them by."""
+        with contextlib.suppress(OSError):
+            written = self.path.stat().st_mtime_ns
+            for path in self._notes():
+                if path.stat().st_ctime_ns < written:  # which a rename moves on
+                    path.unlink()
 
     def _notes(self) -> dict[Path, _Note]:
         notes = {}

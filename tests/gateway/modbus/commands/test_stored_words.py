@@ -61,6 +61,18 @@ def test_a_note_outranks_the_file(tmp_path):
     assert (list(decoded), noted) == ([(1, 3, None)], {(1, 0), (1, 1), (1, 2), (2, 0), (2, 1)})
 
 
+@pytest.mark.parametrize(("first_release", "later"), [(True, 1), (True, 0), (False, 1)])
+def test_a_file_that_the_first_release_wrote_after_a_note_outranks_it(
+    tmp_path, first_release, later
+):
+    (note := tmp_path / "modbus_commands.1-0-0.unsaved").touch()
+    words = {} if first_release else {"words": {"1:0": [1, {"a": 0}]}}
+    put(tmp_path, registers={"1:0": [1, "a", 0]}, **words)
+    os.utime(tmp_path / FILE, ns=(0, note.stat().st_ctime_ns + later))
+    expected = ({(1, 0): (1, {"a": 0})}, []) if first_release and later else ({}, ["1-0-0"])
+    assert (CommandFile(tmp_path).load().words, notes(tmp_path)) == expected
+
+
 def test_a_note_of_what_was_not_done_leaves_an_unknown_outcome_unknown(tmp_path):
     put(tmp_path, words={"1:0": [3, {"a": Outcome.OK, "b": Outcome.OUTCOME_UNKNOWN}]})
     (tmp_path / "modbus_commands.1-0-3-undone.unsaved").touch()
