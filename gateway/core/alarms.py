@@ -46,6 +46,7 @@ class Alarm:
     """The point that it watches."""
     side: str = ""
     """`low` or `high` if it watches a limit."""
+    limit: float = 0.0
     quality: Quality = Quality.GOOD
     """Of that point."""
     quality_since: float = 0.0
@@ -150,11 +151,16 @@ class Alarms:
                 changed.append(watch)
                 self._made.setdefault(device.name, {})
             self._watches[device.name] = watch
+        earlier = {watch.device: watch for watch in before.values()}
+        renamed = {
+            d: self.active_of(w.plan.name) for d, w in earlier.items() if d.name != w.plan.name
+        }
         for name, watch in before.items():
             if self._watches.get(name) is not watch:
                 self._retire_gone(name)
         for watch in changed:
-            self._take_on(watch, before.get(watch.plan.name))
+            self._take_on(watch, earlier.get(watch.device))
+            self._inherit(watch, renamed.get(watch.device, ()))
 
     def evaluate(self, change: Change) -> None:
         watch = self._watches.get(change.store.device)
@@ -190,11 +196,18 @@ class Alarms:
             # Only now, or a new limit would be told with the old one's verdict.
             if alarm.retained and alarm.message != message and alarm.revision == revision:
                 self._announce(alarm)
-        if before and before.device is watch.device:
+        if before:
             for condition in sorted(conditions.all - before.conditions.all):
                 self._evaluate(watch, condition)
         else:
             self._evaluate_points(watch, watch.device.store.not_waiting())
+
+    def _inherit(self, watch: _Watch, were_active: Iterable[Alarm]) -> None:
+        """A renamed device's alarms are judged anew, unless their points are stale."""
+        for old in were_active:
+            alarm = self.find(watch.plan.name, old.name)
+            if alarm and alarm.quality is Quality.STALE:
+                self.set(alarm, True)
 
     def _retire_gone(self, device: str | None) -> None:
         watch = self._watches.get(device)
@@ -211,9 +224,10 @@ class Alarms:
         return alarm
 
     def _alarm_for(self, watch: _Watch, condition: Condition) -> Alarm:
-        name, point, message, severity, side, *_ = condition
+        name, point, message, severity, side, limit, _ = condition
         alarm = self._make(watch.plan.name, name, message)
-        alarm.cell, alarm.severity, alarm.side = watch.device.store.cell(point), severity, side
+        alarm.cell, alarm.severity = watch.device.store.cell(point), severity
+        alarm.side, alarm.limit = side, limit
         alarm.message, alarm.quality_since = message, alarm.quality_since or time.time()
         return alarm
 

@@ -44,9 +44,7 @@ def _two_state(name: str, get: Callable[[Alarm], bool], yes: str, no: str) -> di
 
 
 def _limit(side: str, alarm: Alarm) -> ua.Variant | None:
-    if alarm.side != side or alarm.cell is None:
-        return None
-    return Variant(getattr(alarm.cell.row.alarm, side), Type.Double)
+    return Variant(alarm.limit, Type.Double) if alarm.side == side else None
 
 
 def _limit_state_id(alarm: Alarm) -> ua.Variant | None:

@@ -1,3 +1,5 @@
+import pytest
+
 from gateway.core.alarms import Alarms
 from gateway.core.callers import Caller, Role
 from gateway.core.trouble import Trouble
@@ -58,3 +60,17 @@ async def test_a_limit_that_a_reload_moves_is_never_told_with_the_old_verdict(tm
             rig.save(SITE, m_csv=mapping(limit, "Room"))
             await runtime.reload(ADMIN)
         assert told == [("Room: above 90 °C", False), ("Room: above 10 °C", True)]
+
+
+@pytest.mark.parametrize("offline", [False, True])
+async def test_a_renamed_device_keeps_its_active_alarms(tmp_path, offline):
+    async with plant(tmp_path, SITE, m_csv=mapping(">20")) as rig, rig.gateway() as runtime:
+        await until(lambda: runtime.alarms.retained)
+        if offline:
+            rig.unplug("bus")
+            await until(lambda: len(runtime.alarms.retained) == 2)
+        rig.save(SITE.replace("toy1", "hall"), m_csv=mapping(">20"))
+        await runtime.reload(ADMIN)
+        names = {"temperature.high", "offline"} if offline else {"temperature.high"}
+        shown = {(alarm.device, alarm.name, alarm.active) for alarm in runtime.alarms.retained}
+        assert shown == {("hall", name, True) for name in names}

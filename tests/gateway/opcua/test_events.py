@@ -80,6 +80,19 @@ async def test_faults_limits_and_offline_reach_the_device_and_the_server(tmp_pat
         assert refused.result.StatusCode.name == "BadNotReadable"
 
 
+@pytest.mark.parametrize("limit", ["", "<5"])
+async def test_a_limit_that_a_reload_removes_gets_its_last_event(tmp_path, limit):
+    async with open_site(tmp_path, MAPPED_TOY, toy_csv=MAPPING) as (rig, runtime, client):
+        watcher = await Watcher.on(client)
+        events = await watcher.add_events(Ids.Server, CONDITION, of_type(Ids.ConditionType))
+        await set_and_poll(rig, runtime, "temperature", 31)
+        (tmp_path / "toy.csv").write_text(MAPPING.replace(">30", limit))
+        await runtime.reload(LOCAL)
+        await watcher.until(lambda: len(events) == 2)
+        assert states(events) == [(True, False, True), (False, True, False)]
+        assert [event["HighLimit"] for event in events] == [30, 30]
+
+
 async def test_only_the_occurrence_that_was_seen_is_acknowledged(tmp_path):
     async with open_site(tmp_path, MAPPED_TOY, toy_csv=MAPPING) as (rig, runtime, client):
         watcher = await Watcher.on(client)
