@@ -26,8 +26,9 @@ T = TypeVar("T")
 # Each has `serve(runtime)`, an async context manager. Modbus is first, since PLCs are waiting.
 SERVERS = {"modbus": "gateway.modbus", "web": "gateway.web.server", "opcua": "gateway.opcua"}
 NO_FULL_COLLECTIONS = 2**30
-# A big site's waiting polls hold thousands of objects, which the usual 700 would keep looking at.
-YOUNG_OBJECTS = 5_000
+# A big site's waiting polls hold thousands of young objects, which the usual first threshold would
+# keep looking at. The others are lower for it, so that no more garbage piles up than usual.
+COLLECTOR_THRESHOLDS = 5000, 3, 3
 # While a thread computes, as to load a site, each callback of the loop may wait this long for it.
 THREAD_TURN = 0.0002
 
@@ -101,7 +102,7 @@ async def run_until_stopped(
         async with gateway as runtime:
             # Looking through all that lasts would stall the lines for tenths of a second.
             gc.freeze()
-            gc.set_threshold(YOUNG_OBJECTS, *usual[1:])
+            gc.set_threshold(*COLLECTOR_THRESHOLDS)
             sys.setswitchinterval(THREAD_TURN)
             log.info("ready: %d devices on %d lines", len(runtime.devices), len(runtime.lines))
             systemd.notify("READY=1")

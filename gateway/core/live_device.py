@@ -60,8 +60,11 @@ class LiveDevice:
             self._polling = self._services.chores.start(f"poll {self.name}", self._poller.run())
 
     def stop(self) -> None:
+        """Leaves no cycle, or removed devices would pile up until a long garbage collection."""
         self.store.close()
         self.stop_reading()
+        self.health.on_offline = lambda: None
+        self.sender.on_tried = lambda in_doubt: None
 
     def stop_reading(self) -> None:
         self._poller.detach()

@@ -92,8 +92,6 @@ class Store:
     def __init__(self, plan: DevicePlan) -> None:
         self.device = plan.name
         self.mapped: Mapped = mapped_by(plan)
-        self.points: Mapping[str, Cell] = _Cells(self)
-        """A point keeps its cell for as long as it is mapped, on the same unit and name."""
         self.recorded: list[Cell] = []
         """The cells that are marked for history."""
         self.announce: Callable[[Change], None] = _ignore
@@ -103,6 +101,11 @@ class Store:
         self._timer: asyncio.TimerHandle | None = None
         self._timer_due = math.inf
         self.rearrange(plan, same_unit=False)
+
+    @property
+    def points(self) -> Mapping[str, Cell]:
+        """A point keeps its cell for as long as it is mapped, on the same unit and name."""
+        return _Cells(self)
 
     def rearrange(self, plan: DevicePlan, same_unit: bool) -> None:
         """Follow this plan. What is known of the same unit stays known."""
@@ -211,7 +214,7 @@ class Store:
 
     def close(self) -> None:
         """Stop announcing and ageing."""
-        self.announce = _ignore
+        self.announce = self.on_overdue = _ignore
         self._timer_due = -math.inf
         if self._timer:
             self._timer.cancel()

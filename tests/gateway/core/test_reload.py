@@ -1,5 +1,6 @@
 import asyncio
 import gc
+import weakref
 from datetime import timedelta
 
 import pytest
@@ -163,6 +164,19 @@ async def test_the_garbage_collector_rests_only_while_a_reload_lasts(tmp_path):
         with pytest.raises(ConfigError):
             await b.reload(bench.site())
         assert (collecting, gc.isenabled()) == ([False], True)
+
+
+@bench.timeless
+async def test_a_removed_device_s_values_are_freed_without_a_collection(tmp_path):
+    async with bench.bench(tmp_path) as b:
+        store = weakref.ref(b.device.store)
+        gc.disable()
+        try:
+            await b.reload(bench.site(name="other", address=2))
+            await asyncio.sleep(10)
+            assert store() is None
+        finally:
+            gc.enable()
 
 
 @bench.timeless
