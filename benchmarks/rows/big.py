@@ -45,17 +45,16 @@ def measure() -> Iterator[Figure]:
                 check_registers(plan, 300, client.read(plan, 300, 100), plant.ask(held, plan.name))
             first = peak_megabytes(pid)
             yield at_most_megabytes("1,000 RTM-03: peak memory", first, MAX_MEGABYTES)
-            reload = partial(_reload, site, pid, client, witness)
-            delays = [reload(FIRST_SPARE_UNIT + number, {}) for number in range(RELOADS)]
+            reload = partial(_reload, site, pid, client, witness, itertools.count(FIRST_SPARE_UNIT))
+            lines = json.loads(site.path.read_text())["lines"]
+            delays = [reload(lines) for _ in range(RELOADS)]
             last = peak_megabytes(pid)
             shown = f"{last:.0f} MB", f"before: {first:.0f} MB", f"{last / first:.2f}×"
             target = f"at most {MAX_GROWTH}×", last <= first * MAX_GROWTH
             yield Figure(f"The same after {RELOADS} reloads", *shown, *target)
-            yield from _delays("one device", delays)
-            everywhere = reload(FIRST_SPARE_UNIT + RELOADS, {"description": "Changed"})
-            yield from _delays("every device", [everywhere])
-            remapped = reload(FIRST_SPARE_UNIT + RELOADS + 1, {"mapping": EDITED})
-            yield from _delays("every device's mapping", [remapped])
+            yield from _delays("changes one device", delays)
+            for change, edited in _edits(lines).items():
+                yield from _delays(change, [reload(edited)])
 
 
 def _lines() -> sites.Keys:
@@ -68,6 +67,25 @@ def _lines() -> sites.Keys:
         lines |= sites.tcp_line(f"line{line}", devices)
     witness = sites.device("art01", WITNESS_UNIT, poll=0)
     return lines | sites.tcp_line("witness", {"witness": witness})
+
+
+def _edits(lines: sites.Keys) -> dict[str, sites.Keys]:
+    """Each follows the one before."""
+
+    def edited(suffix: str, **changes: str) -> sites.Keys:
+        return {
+            name: line | {"devices": {n + suffix: d | changes for n, d in line["devices"].items()}}
+            for name, line in lines.items()
+        } | {"witness": lines["witness"]}
+
+    renamed = edited("b", description="Changed", mapping=EDITED)
+    return {
+        "changes every device": edited("", description="Changed"),
+        "changes their mapping": edited("", description="Changed", mapping=EDITED),
+        "renames them all": renamed,
+        "removes 990": {name: renamed[name] for name in ("line1", "witness")},
+        "adds 990": renamed,
+    }
 
 
 def _edited_mapping() -> str:
@@ -86,15 +104,12 @@ def _start(site: Site, tree: Path) -> float:
 
 
 def _reload(
-    site: Site, pid: int, client: Client, witness: Worker, unit: int, changes: sites.Keys
+    site: Site, pid: int, client: Client, witness: Worker, units: Iterator[int], lines: sites.Keys
 ) -> tuple[float, float]:
-    """Moves the first device to `unit`. Returns the longest Modbus read and pause of the polls."""
-    keys = json.loads(site.path.read_text())
+    """Also gives the first device a new unit. Returns the longest read and pause of the polls."""
+    keys, unit = json.loads(site.path.read_text()) | {"lines": lines}, next(units)
     moved, *_, watched = site.devices
-    for line in site.lines[:-1]:
-        for device in keys["lines"][line.name]["devices"].values():
-            device |= changes
-    keys["lines"]["line1"]["devices"][moved.name]["unit"] = unit
+    next(iter(lines["line1"]["devices"].values()))["unit"] = unit
     site.path.write_text(json.dumps(keys, indent=1))
     moved = replace(moved, section=moved.section.model_copy(update={"unit": unit}))
     witness.ask(forget_exchanges)
@@ -114,8 +129,8 @@ def _reload(
     return longest, max(then.asked_at - (one.answered_at or one.asked_at) for one, then in pairs)
 
 
-def _delays(changed: str, reloads: list[tuple[float, float]]) -> Iterator[Figure]:
+def _delays(change: str, reloads: list[tuple[float, float]]) -> Iterator[Figure]:
     kinds = "longest Modbus read", "longest pause of another line"
     for kind, seconds in zip(kinds, zip(*reloads, strict=True), strict=True):
         remark = f"median of the reloads: {ms(median(seconds))}" if len(seconds) > 1 else ""
-        yield under(f"A reload that changes {changed}: {kind}", max(seconds), MAX_DELAY, remark)
+        yield under(f"A reload that {change}: {kind}", max(seconds), MAX_DELAY, remark)
