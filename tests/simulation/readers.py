@@ -16,10 +16,10 @@ SCANNED = {
 
 async def scan_once(client, device):
     """Whether the device's values were good."""
-    oracle = client.world.reads
+    oracle, asked = client.world.reads, monotonic()
     unit, base = modbus.place(client, device, 0)
     if status := modbus.registers(await client.ask(modbus.read(unit, base, len(STATUS)))):
-        oracle.status(device, status[0], status[2], monotonic())
+        oracle.status(device, status[0], status[2], asked, monotonic())
     return _check(oracle, device, await client.ask(_read_values(client, device)))
 
 

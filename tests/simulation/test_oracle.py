@@ -243,15 +243,15 @@ def waiting_again(s, bad):
 
 @breaks("a reload reset a counter")
 def counting_anew(s, bad):
-    s.reads.status("pool", 1, 7, 10)
+    s.reads.status("pool", 1, 7, 9, 10)
     s.reload(11) if bad else s.restart("stop", 11)
-    s.reads.status("pool", 1, 0, 12)
+    s.reads.status("pool", 1, 0, 11.5, 12)
 
 
 @breaks("a dead device is online")
 def a_minute_of_silence(s, bad):
     s.fault("pool is off", 10, float("inf"), "pool")
-    s.reads.status("pool", 1, 0, 70 if bad else 20)
+    s.reads.status("pool", 1, 0, 19, 70 if bad else 20)
 
 
 @breaks("history was erased")

@@ -49,10 +49,11 @@ class Reads:
         elif quality == "waiting" and self._unbroken(device, self._had_value.get(key), now):
             self._verdict.fail("a reload forgot a value", f"{device} {point.name}", now)
 
-    def status(self, device, online, sequence, now):
+    def status(self, device, online, sequence, asked, now):
+        """Two reads that are under way at once may be answered in either order."""
         before, then = self._sequences.get(device, (0, None))
         self._sequences[device] = sequence, now
-        if sequence < before and self._unbroken(device, then, now):
+        if sequence < before and then <= asked and self._unbroken(device, then, now):
             detail = f"{device}: write_sequence went from {before} to {sequence}"
             self._verdict.fail("a reload reset a counter", detail, now)
         if online:
