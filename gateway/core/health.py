@@ -56,7 +56,8 @@ class Health:
         self._show_message()
 
     def went_offline(self, error: DeviceError) -> None:
-        before, self.offline_because = self.offline_because, error
+        # Its traceback would keep the poller's frames, and through them a removed device.
+        before, self.offline_because = self.offline_because, error.with_traceback(None)
         if before is None:
             log.warning("%s is offline: %s", self._store.device, error)
             self.online = False

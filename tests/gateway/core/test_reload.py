@@ -166,9 +166,14 @@ async def test_the_garbage_collector_rests_only_while_a_reload_lasts(tmp_path):
         assert (collecting, gc.isenabled()) == ([False], True)
 
 
+@pytest.mark.parametrize("offline", [False, True])
 @bench.timeless
-async def test_a_removed_device_s_values_are_freed_without_a_collection(tmp_path):
+async def test_a_removed_device_s_values_are_freed_without_a_collection(tmp_path, offline):
     async with bench.bench(tmp_path) as b:
+        if offline:
+            b.wire.on["get"] = ["lose_request"]
+            await asyncio.sleep(30)
+        assert b.device.health.online is not offline
         store = weakref.ref(b.device.store)
         gc.disable()
         try:
