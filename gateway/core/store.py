@@ -115,7 +115,7 @@ class Store:
         for block in before.unmapped:
             # Nothing has kept it up, so it may be of any age: no value to hold for a new row.
             if (known := self._known.get(block)) and known.quality is Quality.STALE:
-                self._known[block] = _Known({})
+                self._known[block] = self._at_first(block)
         cells = self._cells if plan.name == self.device else {}
         self.device, self.mapped, self._cells = plan.name, mapped, {}
         if not same_unit or before.names_from.keys() != mapped.names_from.keys():

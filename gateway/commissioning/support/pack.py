@@ -150,7 +150,7 @@ def _health(runtime: Runtime) -> dict[str, Any]:
         "devices": {
             name: {
                 "online": device.health.online,
-                "message": device.store.points["status.message"].value,
+                "message": device.store.cell("status.message").value,
                 "exchanges": device.totals.exchanges,
                 "errors": dict(device.totals.errors),
                 "qualities": dict(device.store.qualities()),

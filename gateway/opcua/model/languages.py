@@ -67,7 +67,7 @@ def _driver(runtime: Runtime, node: Node) -> Driver | None:
 def _own_words(runtime: Runtime, node: Node) -> str | None:
     match node.subject:
         case PointOf(device, point, _):
-            return runtime.devices[device].store.points[point.name].row.description
+            return runtime.devices[device].store.cell(point.name).row.description
         case ConditionOf(device, name):
             return alarm.own_words if (alarm := runtime.alarms.find(device, name)) else None
     live = runtime.devices.get(node.id.Identifier)

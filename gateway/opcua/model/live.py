@@ -83,7 +83,7 @@ class Model:
         return node
 
     def cell(self, subject: PointOf) -> Cell:
-        return self.runtime.devices[subject.device].store.points[subject.point.name]
+        return self.runtime.devices[subject.device].store.cell(subject.point.name)
 
     def read(self, wish: ua.ReadValueId, caller: Caller) -> Sample:
         """Raises Refusal if there is no such thing to read."""

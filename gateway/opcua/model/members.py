@@ -109,7 +109,7 @@ def _two_states(point: Point) -> tuple[str, str]:
 
 
 def _label(subject: nodes.PointOf, runtime: Runtime) -> Sample:
-    cell = runtime.devices[subject.device].store.points[subject.point.name]
+    cell = runtime.devices[subject.device].store.cell(subject.point.name)
     label = None
     if isinstance(cell.value, int):
         label = ua.LocalizedText(subject.point.labels.get(cell.value, str(cell.value)))

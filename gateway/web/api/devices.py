@@ -91,7 +91,7 @@ async def read(request: web.Request) -> web.Response:
         found = await device.read_now(name for name in names if name not in STATUS_POINTS)
     except DeviceError as error:
         return answer(Result.of(error))
-    found |= {name: device.store.points[name].value for name in STATUS_POINTS}
+    found |= {name: device.store.cell(name).value for name in STATUS_POINTS}
     return answer(OK, values={name: encode(found[name]) for name in names})
 
 

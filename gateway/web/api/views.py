@@ -66,7 +66,7 @@ def device(live: LiveDevice, texts: Texts) -> Json:
 def health(live: LiveDevice, texts: Texts) -> Json:
     return {
         "state": state_of(live),
-        "message": texts(str(live.store.points["status.message"].value)),
+        "message": texts(str(live.store.cell("status.message").value)),
     }
 
 
