@@ -17,8 +17,8 @@ from gateway.config.load import SHIPPED, load_site
 from gateway.config.site import Site
 from gateway.core.callers import Role
 from gateway.core.runtime import Runtime
-from gateway.core.store import Quality
-from gateway.core.users import Users
+from gateway.core.state.users import Users
+from gateway.core.values.store import Quality
 from gateway.service import run_until_stopped, running
 from gateway.simulation import simulated_plant, spare_port
 

@@ -15,9 +15,9 @@ from gateway import systemd
 from gateway.config.load import load_site
 from gateway.config.site import Site
 from gateway.core.callers import Caller, Role
-from gateway.core.last_site import LastSite
 from gateway.core.runtime import Runtime
-from gateway.core.state_folder import FolderTaken, StateFolder
+from gateway.core.state.folder import FolderTaken, StateFolder
+from gateway.core.state.last_site import LastSite
 from gateway.formats.problems import ConfigError, Problem
 
 log = logging.getLogger(__name__)
@@ -109,7 +109,7 @@ async def run_until_stopped(
             on_ready(runtime)
             if period := systemd.watchdog_period():
                 feeding = systemd.feed_watchdog(period, lambda: runtime.healthy)
-                at_the_end.callback(runtime.chores.start("systemd watchdog", feeding).cancel)
+                at_the_end.callback(runtime.tasks.start("systemd watchdog", feeding).cancel)
             while await signals.get() not in (signal.SIGINT, signal.SIGTERM):
                 await _reload(runtime)
             log.info("stopping")

@@ -14,9 +14,9 @@ import aiohttp
 
 from gateway.commissioning.device.session import SessionError
 from gateway.core.callers import Result
-from gateway.core.state import load_json
-from gateway.core.state_lock import is_held
-from gateway.core.state_search import state_folders
+from gateway.core.state.files import load_json
+from gateway.core.state.lock import is_held
+from gateway.core.state.search import state_folders
 from gateway.status import Outcome
 from gateway.web import control
 from gateway.web.wire import API, decode_all, decode_result, encode_all, encode_result

@@ -111,7 +111,7 @@ def backup(
     """Save the settings of a device to a readable file."""
     from gateway.cli.session import find_target
     from gateway.commissioning.backup.save import back_up
-    from gateway.core.state import write_atomically
+    from gateway.core.state.files import write_atomically
 
     terminal.check_new_output(file, site, force)
     target = find_target(site, device)

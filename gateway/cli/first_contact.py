@@ -72,7 +72,7 @@ def capture(
 def support(site: SiteFile, output: Output, force: Force = False) -> None:
     """Pack versions, the site, mappings, health and recent frames, and no secret."""
     from gateway.cli import first_contact_session
-    from gateway.core.state import write_atomically
+    from gateway.core.state.files import write_atomically
 
     if not site.is_file():
         raise ToolError(f"{site} is not a file")

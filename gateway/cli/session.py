@@ -18,7 +18,7 @@ from gateway.config.load import load_site
 from gateway.core.callers import Caller, Role
 from gateway.core.live_device import LiveDevice
 from gateway.core.runtime import Runtime
-from gateway.core.state_lock import is_held
+from gateway.core.state.lock import is_held
 
 DIAL_IN_PATIENCE = 60.0
 

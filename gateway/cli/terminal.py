@@ -47,8 +47,8 @@ QUIET_START = 0.5
 LOG_PERIOD = 5.0
 # A command reports what became of its own request, and nothing else that the core sees.
 MUTED = (
-    "gateway.core.health",
-    "gateway.core.alarms",
+    "gateway.core.values.health",
+    "gateway.core.alarms.alarms",
     "gateway.core.writes.sender",
     "southbound.transport.dial_in",
     "southbound.transport.listener",

@@ -12,7 +12,7 @@ from gateway.cli.terminal import Json, SiteFile, note
 from gateway.commissioning import ToolError
 
 if TYPE_CHECKING:
-    from gateway.core.users import Users
+    from gateway.core.state.users import Users
 
 app = typer.Typer(help="Manage the users of OPC UA and the console.", no_args_is_help=True)
 
@@ -68,7 +68,7 @@ def remove(site: SiteFile, name: Name) -> None:
 
 def _users(site: Path) -> "Users":
     from gateway.config.load import load_site
-    from gateway.core.users import Users
+    from gateway.core.state.users import Users
 
     return Users(load_site(site).state)
 

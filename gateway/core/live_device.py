@@ -9,13 +9,13 @@ from typing import Any
 
 from gateway.config.mapping.row import MappingRow
 from gateway.config.site import DevicePlan
-from gateway.core.arrival import Arrival
-from gateway.core.audit import AuditEntry
 from gateway.core.callers import Caller, Result, permission
-from gateway.core.health import Health
-from gateway.core.poller import Poller
 from gateway.core.services import Services
-from gateway.core.store import Store
+from gateway.core.state.audit import AuditEntry
+from gateway.core.values.health import Health
+from gateway.core.values.poller import Poller
+from gateway.core.values.store import Store
+from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.sender import Sender
 from gateway.status import Outcome
 from southbound import Action, Block, Device, DeviceError, NotSupported, Pace, Record, Value
@@ -57,7 +57,7 @@ class LiveDevice:
     def start(self) -> None:
         """Start polling, unless that runs already."""
         if not self._polling:
-            self._polling = self._services.chores.start(f"poll {self.name}", self._poller.run())
+            self._polling = self._services.tasks.start(f"poll {self.name}", self._poller.run())
 
     def stop(self) -> None:
         """Leaves no cycle, or removed devices would pile up until a long garbage collection."""
@@ -147,7 +147,7 @@ class LiveDevice:
         arrival = arrival or Arrival.now()
         deadline = self.deadline(arrival, patience=patience)
         work = self._change(caller, action, arguments, arrival, deadline)
-        return await asyncio.shield(self.sender.turns.start(work))
+        return await asyncio.shield(self.sender.queue.start(work))
 
     def may_call(self, caller: Caller, action: Action) -> Result:
         return permission(caller, action.name, action.service, self.plan.section.service)
@@ -183,7 +183,7 @@ class LiveDevice:
         audit, sent = self._services.audit, False
         intent = AuditEntry.intent(caller, self.name, action.name, None, arguments)
         try:
-            async with self.sender.turns.take(deadline):
+            async with self.sender.queue.take(deadline):
                 if error := self.sender.reloaded_since(arrival):
                     raise error
                 commands = self.totals.commands

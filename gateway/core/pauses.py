@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass
 from time import monotonic
 
-from gateway.core.audit import Audit, AuditEntry
 from gateway.core.callers import OK, Caller, Result, Role, permission
-from gateway.core.layout import Layout, LiveLine
 from gateway.core.live_device import LiveDevice
+from gateway.core.live_lines import LiveLine, LiveLines
+from gateway.core.state.audit import Audit, AuditEntry
 from gateway.status import Outcome
 from southbound import Line
 
@@ -34,8 +34,8 @@ class Pause:
 
 
 class Pauses:
-    def __init__(self, layout: Layout, audit: Audit) -> None:
-        self._layout = layout
+    def __init__(self, live_lines: LiveLines, audit: Audit) -> None:
+        self._live_lines = live_lines
         self._audit = audit
         self._pauses: list[Pause] = []
         self._releases: dict[Line, asyncio.Task[None]] = {}
@@ -86,9 +86,9 @@ class Pauses:
 
     def follow_site(self) -> None:
         """Before a reloaded site's ports open. A pause stays with its port, or else its name."""
-        by_place = {live.plan.place: live for live in self._layout.lines.values()}
+        by_place = {live.plan.place: live for live in self._live_lines.lines.values()}
         for pause in list(self._pauses):
-            live = by_place.get(pause.place) or self._layout.lines.get(pause.line)
+            live = by_place.get(pause.place) or self._live_lines.lines.get(pause.line)
             if live and self.of(live) in (pause, None):
                 pause.line, pause.place = live.plan.name, live.plan.place
                 if not (verdict := self._objection(live, pause.ends - monotonic())).ok:
@@ -126,7 +126,7 @@ class Pauses:
 
     def _enforce(self) -> None:
         """A line resumes only once it is released, so the two never overlap."""
-        paused = {live.line: live for live in self._layout.lines.values() if self.of(live)}
+        paused = {live.line: live for live in self._live_lines.lines.values() if self.of(live)}
         for line in paused.keys() - self._releases.keys():
             line.pause(REASON)
             self._releases[line] = asyncio.create_task(self._release(paused[line]))
@@ -138,7 +138,7 @@ class Pauses:
 
     async def _release(self, live: LiveLine) -> None:
         await live.line.release()
-        await self._layout.vacated(live)
+        await self._live_lines.vacated(live)
         for device in live.devices:  # a change in flight may have read some of them back
             device.store.mark_all_stale()
 

@@ -11,23 +11,23 @@ from typing import Self
 
 from gateway.config.load import load_site
 from gateway.config.site import Site
-from gateway.core.alarms import Alarm, Alarms
-from gateway.core.audit import Audit, AuditEntry
+from gateway.core.alarms.alarms import Alarm, Alarms
+from gateway.core.alarms.duplicate_modems import watch_duplicate_modems
+from gateway.core.alarms.system import SystemAlarm
 from gateway.core.callers import OK, Caller, Client, Result, Trust, permission
-from gateway.core.chores import Chores
-from gateway.core.clock_sync import keep_clock_right
 from gateway.core.events import Event
-from gateway.core.health import show_counters
 from gateway.core.history.recorder import History
-from gateway.core.layout import Draft, Layout, LiveLine
 from gateway.core.live_device import LiveDevice
+from gateway.core.live_lines import LineDraft, LiveLine, LiveLines
 from gateway.core.pauses import Pauses
-from gateway.core.rival_alarms import watch_rivals
 from gateway.core.services import Services
 from gateway.core.stalls import Stalls
-from gateway.core.store import Change
-from gateway.core.trouble import Trouble
-from gateway.core.users import Users
+from gateway.core.state.audit import Audit, AuditEntry
+from gateway.core.state.users import Users
+from gateway.core.tasks import SupervisedTasks
+from gateway.core.values.health import show_counters
+from gateway.core.values.store import Change
+from gateway.core.writes.clock_sync import keep_clock_right
 from gateway.core.writes.clock_values import ClockValues
 from gateway.formats.problems import ConfigError, Problem
 from gateway.status import Outcome
@@ -50,8 +50,10 @@ class Runtime:
         self.audit = Audit(site.state)
         self.users = Users(site.state)
         self.alarms = Alarms()
-        self._dead_task = Trouble(self.alarms, "task", "A task has ended", TASK_SEVERITY)
-        self.chores = Chores(lambda name: self._dead_task.show(f"{name}; restart the gateway"))
+        self._dead_task = SystemAlarm(self.alarms, "task", "A task has ended", TASK_SEVERITY)
+        self.tasks = SupervisedTasks(
+            lambda name: self._dead_task.show(f"{name}; restart the gateway")
+        )
         self.client_lists: list[Callable[[], list[Client]]] = []
         """Each server adds the function that lists its clients."""
         self.trust: Trust | None = None
@@ -62,46 +64,46 @@ class Runtime:
         """The devices are simulators, as in the demo."""
         self.started = monotonic()
         self.stalls = Stalls()
-        self._audit_trouble = Trouble(self.alarms, "audit", "The audit log cannot be written")
+        self._audit_trouble = SystemAlarm(self.alarms, "audit", "The audit log cannot be written")
         self.history = History(self)
         """It records only while it is entered."""
         self._load = load
         self._reloading = asyncio.Lock()
         self._stopping = False
         self._clock_values = clocks = ClockValues(site.state)
-        self._layout = Layout(
-            Services(self.audit, clocks, self.chores, self.stalls, self.changed.emit)
+        self._live_lines = LiveLines(
+            Services(self.audit, clocks, self.tasks, self.stalls, self.changed.emit)
         )
-        self.pauses = Pauses(self._layout, self.audit)
+        self.pauses = Pauses(self._live_lines, self.audit)
         self._clock_syncs: dict[tuple[LiveDevice, Driver], asyncio.Task[None]] = {}
-        self._own_chores: list[asyncio.Task[None]] = []
+        self._own_tasks: list[asyncio.Task[None]] = []
         self.changed.listen(self.alarms.evaluate)
         self.stalls.noticed.listen(self._expire_values)
-        self._layout.arrange(list(self._layout.drafts(site)), site.timezone)
+        self._live_lines.arrange(list(self._live_lines.drafts(site)), site.timezone)
         self.alarms.watch(self.devices.values())
 
     @property
     def lines(self) -> Mapping[str, LiveLine]:
-        return self._layout.lines
+        return self._live_lines.lines
 
     @property
     def devices(self) -> Mapping[str, LiveDevice]:
-        return self._layout.devices
+        return self._live_lines.devices
 
     async def __aenter__(self) -> Self:
-        chores = {"stalls": self.stalls.watch(), "audit": self._watch_audit()}
-        chores["rivals"] = watch_rivals(lambda: self.lines, self.alarms)
-        chores["counters"] = show_counters(lambda: [d.health for d in self.devices.values()])
-        self._own_chores = [self.chores.start(name, work) for name, work in chores.items()]
+        tasks = {"stalls": self.stalls.watch(), "audit": self._watch_audit()}
+        tasks["rivals"] = watch_duplicate_modems(lambda: self.lines, self.alarms)
+        tasks["counters"] = show_counters(lambda: [d.health for d in self.devices.values()])
+        self._own_tasks = [self.tasks.start(name, work) for name, work in tasks.items()]
         for live in self.lines.values():
-            self._layout.start(live)
+            self._live_lines.start(live)
         self._follow_clock_syncs()
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self.stop_lines()
-        for chore in self._own_chores:
-            chore.cancel()
+        for task in self._own_tasks:
+            task.cancel()
         await self._clock_values.saved()
         await asyncio.to_thread(self.audit.close)
 
@@ -110,9 +112,9 @@ class Runtime:
         self.ready, self._stopping = False, True
         self.pauses.stop()
         async with self._reloading:
-            for chore in self._clock_syncs.values():
-                chore.cancel()
-            await self._layout.stop()
+            for task in self._clock_syncs.values():
+                task.cancel()
+            await self._live_lines.stop()
 
     @property
     def healthy(self) -> bool:
@@ -154,26 +156,26 @@ class Runtime:
                 self.audit.record(AuditEntry.now(caller, "", "reload", refusal))
                 raise
             await self._apply(site, caller)
-            await self._layout.handed_over()
+            await self._live_lines.handed_over()
 
     async def _apply(self, site: Site, caller: Caller) -> None:
         """Only the switch is one step. All else gives way to the lines that are polled."""
         drafts = []
-        for draft in self._layout.drafts(site):
+        for draft in self._live_lines.drafts(site):
             drafts.append(draft)
             await asyncio.sleep(0)
         changed = self._switch(site, drafts)
         self.audit.record(AuditEntry.now(caller, "", "reload", OK))
         for live in changed:
-            self._layout.start(live)
+            self._live_lines.start(live)
             await asyncio.sleep(0)
         for warning in site.warnings:
             log.warning("%s", warning)
         log.info("reloaded: %d devices on %d lines", len(self.devices), len(self.lines))
 
-    def _switch(self, site: Site, drafts: list[Draft]) -> list[LiveLine]:
+    def _switch(self, site: Site, drafts: list[LineDraft]) -> list[LiveLine]:
         self.site = site
-        changed = self._layout.arrange(drafts, site.timezone)
+        changed = self._live_lines.arrange(drafts, site.timezone)
         self.alarms.watch(self.devices.values())
         self.pauses.follow_site()
         self.reloaded.emit(None)
@@ -187,7 +189,7 @@ class Runtime:
         for device in self.devices.values():
             if (key := (device, device.driver)) in wanted and key not in self._clock_syncs:
                 work = keep_clock_right(device, self.alarms)
-                self._clock_syncs[key] = self.chores.start(f"clock of {device.name}", work)
+                self._clock_syncs[key] = self.tasks.start(f"clock of {device.name}", work)
 
     def _expire_values(self, _: None) -> None:
         for device in self.devices.values():

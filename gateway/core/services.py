@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gateway.core.audit import Audit
-from gateway.core.chores import Chores
 from gateway.core.stalls import Stalls
-from gateway.core.store import Change
+from gateway.core.state.audit import Audit
+from gateway.core.tasks import SupervisedTasks
+from gateway.core.values.store import Change
 from gateway.core.writes.clock_values import ClockValues
 
 
@@ -14,6 +14,6 @@ from gateway.core.writes.clock_values import ClockValues
 class Services:
     audit: Audit
     clock_values: ClockValues
-    chores: Chores
+    tasks: SupervisedTasks
     stalls: Stalls
     announce: Callable[[Change], None]

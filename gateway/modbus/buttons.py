@@ -7,9 +7,9 @@ from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from time import monotonic
 
-from gateway.core.arrival import Arrival
 from gateway.core.callers import Result
 from gateway.core.live_device import LiveDevice
+from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.order import Order
 from gateway.modbus import recent_writes
 from gateway.modbus.changes import Change

@@ -6,8 +6,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from gateway.core.callers import Result
-from gateway.core.store import Quality
-from gateway.core.write_path import Item
+from gateway.core.values.store import Quality
+from gateway.core.writes.write_path import Item
 from gateway.modbus.pdu import MaskWrite, Write
 from gateway.modbus.unit import READABLE, Coils, Field, Own, Unit, bits_of, mask_of
 from gateway.status import Outcome

@@ -12,7 +12,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, Field, ValidationError
 
-from gateway.core.state import load_json, save_json, sync_folder
+from gateway.core.state.files import load_json, save_json, sync_folder
 from gateway.formats.problems import refusal
 from gateway.status import Outcome
 

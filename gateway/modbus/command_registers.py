@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from time import monotonic
 
-from gateway.core.arrival import Arrival
+from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.order import Order
 from gateway.modbus.buttons import Button, Buttons, Press
 from gateway.modbus.changes import Change

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from time import monotonic
 
 from gateway.config.sections.values import HostPort
-from gateway.core.arrival import Arrival
 from gateway.core.callers import Caller, Role
+from gateway.core.writes.arrival import Arrival
 from gateway.modbus import rtu_framing
 from gateway.modbus.framing import MODBUS_PROTOCOL, Frame, Framer, FramingError, is_frame
 from gateway.modbus.functions import Functions

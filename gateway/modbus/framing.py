@@ -4,7 +4,7 @@ import struct
 from collections import deque
 from typing import NamedTuple
 
-from gateway.core.arrival import Arrival
+from gateway.core.writes.arrival import Arrival
 from gateway.modbus.command_file import COILS
 from gateway.modbus.pdu import COIL_FUNCTIONS
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gateway.core.alarms import Alarms
-from gateway.core.trouble import Trouble
+from gateway.core.alarms.alarms import Alarms
+from gateway.core.alarms.system import SystemAlarm
 from gateway.formats.problems import ConfigError
 from gateway.modbus.command_file import CommandFile, Registers, Wire, Words
 from gateway.modbus.command_life import Attempt
@@ -44,7 +44,7 @@ class HeldWords:
         self.on_loaded: Callable[[], None] = lambda: None
         self.unsaved: set[Wire] = set()
         self._file = CommandFile(state)
-        self._trouble = Trouble(alarms, "commands", "Modbus commands are refused", SEVERITY)
+        self._trouble = SystemAlarm(alarms, "commands", "Modbus commands are refused", SEVERITY)
         self._held: dict[Wire, Held] = {}
         self._in_file: Registers = {}
         self.loaded = False

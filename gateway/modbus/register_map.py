@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from gateway.config.sections.modbus import ModbusSection
 from gateway.core.live_device import LiveDevice
-from gateway.core.store import Change, Store
+from gateway.core.values.store import Change, Store
 from gateway.modbus.command_file import COILS
 from gateway.modbus.gateway_unit import assign_slots, gateway_unit
 from gateway.modbus.places import tables_of

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU
 
-from gateway.core.arrival import Arrival
+from gateway.core.writes.arrival import Arrival
 from gateway.modbus.framing import Frame
 
 BROADCAST = 0

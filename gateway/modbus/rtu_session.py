@@ -9,8 +9,8 @@ from collections.abc import Callable, Container
 from time import monotonic
 from typing import NamedTuple, Protocol
 
-from gateway.core.arrival import Arrival
 from gateway.core.callers import Caller
+from gateway.core.writes.arrival import Arrival
 from gateway.modbus.framing import Frame
 from gateway.modbus.functions import Functions
 from gateway.modbus.rtu_framing import STRAY, RtuFramer, framed

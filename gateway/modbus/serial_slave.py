@@ -7,10 +7,10 @@ import time
 from collections.abc import Container
 
 from gateway.config.sections.modbus import ModbusSection, SerialSection
-from gateway.core.alarms import Alarms
+from gateway.core.alarms.alarms import Alarms
+from gateway.core.alarms.system import SystemAlarm
 from gateway.core.callers import Caller, Client, Role
-from gateway.core.chores import Chores
-from gateway.core.trouble import Trouble
+from gateway.core.tasks import SupervisedTasks
 from gateway.modbus.echo import Echo
 from gateway.modbus.framing import Frame
 from gateway.modbus.functions import SERIAL_CLIENT, Functions
@@ -75,7 +75,7 @@ class Bus(asyncio.Protocol):
 class SerialSlave:
     """Keeps the port of `modbus.serial` open, whatever reloads and plugs do to it."""
 
-    def __init__(self, functions: Functions, alarms: Alarms, chores: Chores) -> None:
+    def __init__(self, functions: Functions, alarms: Alarms, chores: SupervisedTasks) -> None:
         self._functions = functions
         self._alarms = alarms
         self._chores = chores
@@ -109,7 +109,7 @@ class SerialSlave:
             await asyncio.wait([self._task])
 
     async def _keep_open(self) -> None:
-        trouble = Trouble(self._alarms, "modbus_serial", "The Modbus RTU port is not open")
+        trouble = SystemAlarm(self._alarms, "modbus_serial", "The Modbus RTU port is not open")
         while section := self._section:
             self._bus = bus = Bus(self._functions, section, self._units)
             try:

@@ -33,7 +33,7 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
     requests = WriteRequests(commands, runtime.audit)
     functions = Functions(registers, requests, watchdogs, runtime.stalls)
     clients = Clients(_section(runtime), functions)
-    slave = SerialSlave(functions, runtime.alarms, runtime.chores)
+    slave = SerialSlave(functions, runtime.alarms, runtime.tasks)
 
     def follow_site(_: object = None) -> None:
         section = _section(runtime)
@@ -57,11 +57,11 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
         stack.callback(runtime.changed.listen(registers.show))
         await words.save()  # loads them
         stack.push_async_callback(words.save)
-        stack.callback(runtime.chores.start("command registers", words.keep_trying()).cancel)
+        stack.callback(runtime.tasks.start("command registers", words.keep_trying()).cancel)
         stack.push_async_callback(slave.close)
         follow_site()
         stack.callback(runtime.reloaded.listen(follow_site))
-        stack.callback(runtime.chores.start("modbus", each_second()).cancel)
+        stack.callback(runtime.tasks.start("modbus", each_second()).cancel)
         server = Server(_section(runtime).listen, partial(clients.accept, kind=TcpConnection))
         await server.listen()
         stack.callback(server.close)

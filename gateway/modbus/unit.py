@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gateway.config.mapping.row import MappingRow
 from gateway.core.live_device import LiveDevice
-from gateway.core.store import NOT_CURRENT, Cell, Quality
+from gateway.core.values.store import NOT_CURRENT, Cell, Quality
 from gateway.modbus.codec import Codec
 from gateway.modbus.pdu import MAX_WRITE, Code, ModbusError, Read
 from gateway.modbus.places import Place, Places

@@ -8,11 +8,11 @@ from time import monotonic
 
 from gateway.config.modbus_rules import fallback_value
 from gateway.config.sections.modbus import WatchdogSection
-from gateway.core.arrival import Arrival
-from gateway.core.audit import AuditEntry
 from gateway.core.callers import OK, Caller, Result, Role
 from gateway.core.runtime import Runtime
-from gateway.core.write_path import Item, write
+from gateway.core.state.audit import AuditEntry
+from gateway.core.writes.arrival import Arrival
+from gateway.core.writes.write_path import Item, write
 from gateway.modbus.unit import Own
 from gateway.status import Outcome
 

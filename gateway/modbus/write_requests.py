@@ -8,14 +8,14 @@ from dataclasses import replace
 from time import monotonic
 from typing import Any, NamedTuple
 
-from gateway.core.arrival import Arrival
-from gateway.core.audit import Audit, AuditEntry
 from gateway.core.callers import Caller, Result, overall
-from gateway.core.store import NOT_CURRENT, Cell, Quality
-from gateway.core.write_path import ABANDONED, Item, check, may_write, refuse, submit, write
+from gateway.core.state.audit import Audit, AuditEntry
+from gateway.core.values.store import NOT_CURRENT, Cell, Quality
+from gateway.core.writes.arrival import Arrival
+from gateway.core.writes.queue import too_late
 from gateway.core.writes.repeats import FRESH, MAX_PAUSE
 from gateway.core.writes.sender import Results
-from gateway.core.writes.turns import too_late
+from gateway.core.writes.write_path import ABANDONED, Item, check, may_write, refuse, submit, write
 from gateway.modbus.buttons import Press
 from gateway.modbus.changes import Change, bit_changes, changes_of
 from gateway.modbus.command_life import Step
@@ -164,12 +164,12 @@ class WriteRequests:
                 asyncio.timeout(device.deadline(origin.arrival).at - monotonic()),
                 self._masking[device.name],
             ):
-                await device.sender.turns.settled()
+                await device.sender.queue.settled()
                 recent = cell.quality is Quality.GOOD and cell.age <= FRESH
                 no_change = recent and _masked(field, request).data == _held(field)
                 if not (no_change or _decides_alone(field, request)):
                     await device.read_now([cell.point.name])
-                await device.sender.turns.settled()
+                await device.sender.queue.settled()
         except TimeoutError:
             problem = Result.of(too_late())
         except DeviceError as error:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from asyncua import ua
 
 from gateway.core.history.entries import Entry, Stored
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 from gateway.opcua.samples import STATUS_OF_QUALITY
 
 Status = ua.StatusCodes

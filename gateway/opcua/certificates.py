@@ -20,8 +20,8 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from gateway.config.sections.opcua import OpcUaSection
-from gateway.core import host_clock
-from gateway.core.state import write_atomically
+from gateway.core.state.files import write_atomically
+from gateway.core.writes import host_clock
 from gateway.formats.problems import refusal
 from gateway.opcua.authorities import TrustList
 from gateway.opcua.self_signed import (

@@ -9,7 +9,7 @@ from typing import Any
 
 from asyncua import ua
 
-from gateway.core.store import Cell, Quality
+from gateway.core.values.store import Cell, Quality
 from gateway.opcua.stack.codec import Refusal, encode_variant, uint32
 from gateway.status import Outcome
 from southbound import Point, Table

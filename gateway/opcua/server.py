@@ -12,9 +12,9 @@ from typing import Any
 from asyncua import ua
 
 from gateway.config.sections.opcua import OpcUaSection
-from gateway.core.audit import AuditEntry
+from gateway.core.alarms.system import SystemAlarm, started_when_possible
 from gateway.core.runtime import Runtime
-from gateway.core.trouble import Trouble, started_when_possible
+from gateway.core.state.audit import AuditEntry
 from gateway.opcua import limits
 from gateway.opcua.admission import Admission
 from gateway.opcua.certificates import Identity, Pki
@@ -61,15 +61,17 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
         await asyncio.to_thread(standard_nodes)
         await stack.enter_async_context(Server(runtime, pki, identity).running())
 
-    trouble = Trouble(runtime.alarms, "opcua", "OPC UA is not served")
-    async with started_when_possible(start, trouble, runtime.chores):
+    trouble = SystemAlarm(runtime.alarms, "opcua", "OPC UA is not served")
+    async with started_when_possible(start, trouble, runtime.tasks):
         yield
 
 
 class Server:
     def __init__(self, runtime: Runtime, pki: Pki, identity: Identity) -> None:
         self._runtime, self._pki, self._identity = runtime, pki, identity
-        self._invalid = Trouble(runtime.alarms, "certificate", "Clients may refuse the certificate")
+        self._invalid = SystemAlarm(
+            runtime.alarms, "certificate", "Clients may refuse the certificate"
+        )
         self._archives = Archives()
         self._notifiers = Notifiers()
         self._conditions = Conditions(runtime, self._notifiers)
@@ -155,7 +157,7 @@ class Server:
             stack.push_async_callback(self._close_connections)
             listener = await asyncio.get_running_loop().create_server(self._protocol, *listen)
             stack.callback(listener.close)
-            stack.callback(runtime.chores.start("opcua", self._do_chores()).cancel)
+            stack.callback(runtime.tasks.start("opcua", self._do_chores()).cancel)
             runtime.client_lists.append(self._sessions.clients)
             stack.callback(runtime.client_lists.remove, self._sessions.clients)
             log.info("OPC UA on opc.tcp://%s", listen)

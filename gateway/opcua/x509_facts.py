@@ -8,7 +8,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from gateway.core import host_clock
+from gateway.core.writes import host_clock
 
 E = TypeVar("E", bound=x509.ExtensionType)
 

@@ -10,11 +10,11 @@ from typing import Self
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gateway.core.arrival import Arrival
 from gateway.core.callers import Caller, Client
-from gateway.core.layout import LiveLine
 from gateway.core.live_device import LiveDevice
+from gateway.core.live_lines import LiveLine
 from gateway.core.runtime import Runtime
+from gateway.core.writes.arrival import Arrival
 from gateway.status import Outcome
 from gateway.web.memory.results import Results
 from gateway.web.memory.sessions import Sessions
@@ -47,7 +47,7 @@ class Backend:
 
     def __enter__(self) -> Self:
         self._undo.callback(self.runtime.reloaded.listen(self._reloaded))
-        self._undo.callback(self.runtime.chores.start("trends", self.trends.run()).cancel)
+        self._undo.callback(self.runtime.tasks.start("trends", self.trends.run()).cancel)
         self.runtime.client_lists.append(self._clients)
         self._undo.callback(self.runtime.client_lists.remove, self._clients)
         return self

@@ -13,7 +13,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from gateway.core.state import save_json
+from gateway.core.state.files import save_json
 
 HAS_UNIX_SOCKETS = sys.platform != "win32"
 SOCKET = "control.sock"

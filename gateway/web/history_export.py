@@ -17,7 +17,7 @@ from gateway.config.site import DevicePlan, Site
 from gateway.core.history.entries import SECOND, Entry, Stored, microseconds, moment_of, restored
 from gateway.core.history.reader import Bucket
 from gateway.core.history.recording import Recording, bucket_width
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 from gateway.formats.problems import quoted
 from gateway.formats.sheets import Cell, Format, Sheet, render, text_of
 from gateway.web.wire import encode, left_open

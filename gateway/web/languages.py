@@ -6,7 +6,7 @@ import json
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gateway.core.alarms import Alarm
+from gateway.core.alarms.alarms import Alarm
 from gateway.translation import ENGLISH, Texts, choose, texts_for
 from gateway.web.backend import runtime_of
 

@@ -9,8 +9,8 @@ from collections.abc import AsyncIterator, Callable
 from aiohttp import web
 from aiohttp.typedefs import Middleware
 
+from gateway.core.alarms.system import SystemAlarm, started_when_possible
 from gateway.core.runtime import Runtime
-from gateway.core.trouble import Trouble, started_when_possible
 from gateway.formats.problems import refusal
 from gateway.web import access, control, pages
 from gateway.web.api import (
@@ -86,7 +86,7 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
         stack: contextlib.AsyncExitStack, name: str, listener: Listener, sock: socket.socket
     ) -> None:
         sock.setblocking(False)
-        accepting = runtime.chores.start(name, listener.accept_from(sock))
+        accepting = runtime.tasks.start(name, listener.accept_from(sock))
         stack.push_async_callback(asyncio.wait, [accepting])
         stack.callback(accepting.cancel)
 
@@ -97,8 +97,8 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
         backend = stack.enter_context(Backend(runtime))
         setup = await stack.enter_async_context(desk.opened(backend))
         for start, name, title in parts:
-            trouble = Trouble(runtime.alarms, name, title)
-            await stack.enter_async_context(started_when_possible(start, trouble, runtime.chores))
+            trouble = SystemAlarm(runtime.alarms, name, title)
+            await stack.enter_async_context(started_when_possible(start, trouble, runtime.tasks))
         yield
 
 

@@ -9,10 +9,11 @@ import pytest
 
 from gateway.config.load import load_site
 from gateway.config.sections.opcua import OpcUaSection
-from gateway.core import state_folder, trouble
-from gateway.core.state_folder import FolderTaken, StateFolder
-from gateway.core.state_lock import is_held
-from gateway.core.trouble import Trouble
+from gateway.core.alarms import system as system_alarms
+from gateway.core.alarms.system import SystemAlarm
+from gateway.core.state import folder as state_folder
+from gateway.core.state.folder import FolderTaken, StateFolder
+from gateway.core.state.lock import is_held
 from gateway.opcua.certificates import Pki
 from gateway.opcua.tasks import start_task
 from gateway.service import running
@@ -30,7 +31,7 @@ MAPPING = "point,register,type,scale,history\ntemperature,0,int16,0.1,yes"
 
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
-    monkeypatch.setattr(trouble, "RETRY_PERIOD", 0.05)
+    monkeypatch.setattr(system_alarms, "RETRY_PERIOD", 0.05)
     monkeypatch.setattr(state_folder, "WATCH_PERIOD", 0.05)
 
 
@@ -67,7 +68,7 @@ async def test_empty_files_raise_alarms_until_they_are_restored(tmp_path):
         await until(lambda: not alarms(runtime))
         async with connected(rig) as client:
             assert not await client.get_node("ns=2;s=/Alarms/users/ActiveState/Id").read_value()
-            Trouble(runtime.alarms, "late.comer", "Declared late").show("a cause")
+            SystemAlarm(runtime.alarms, "late.comer", "Declared late").show("a cause")
             assert await client.get_node("ns=2;s=/Alarms/late.comer/ActiveState/Id").read_value()
 
 

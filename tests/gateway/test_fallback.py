@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from gateway.core.callers import Caller, Role
-from gateway.core.state_folder import FolderTaken
+from gateway.core.state.folder import FolderTaken
 from gateway.formats.problems import ConfigError
 from gateway.service import running_file
 from tests.support.rig import TOY, Rig, plant

@@ -63,9 +63,9 @@ def test_the_title_of_each_of_the_gateways_own_alarms_is_translated():
     titles = [
         call.args[2].value
         for file in Path(gateway.__file__).parent.rglob("*.py")
-        if "Trouble(" in (source := file.read_text(encoding="utf-8"))
+        if "SystemAlarm(" in (source := file.read_text(encoding="utf-8"))
         for call in ast.walk(ast.parse(source))
-        if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "Trouble"
+        if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "SystemAlarm"
         if isinstance(call.args[2], ast.Constant)
     ]
     assert "Nobody can log in" in titles

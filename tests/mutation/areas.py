@@ -13,11 +13,11 @@ class Area(NamedTuple):
 
 AREAS = {
     "state": Area(
-        ["gateway/core/state.py", "gateway/core/audit*.py"],
+        ["gateway/core/state/files.py", "gateway/core/state/audit*.py"],
         ["tests/gateway/core/state_files"],
     ),
     "writes": Area(
-        ["gateway/core/write_path.py", "gateway/core/arrival.py", "gateway/core/writes/*.py"],
+        ["gateway/core/writes/[!ch]*.py", "gateway/core/writes/clock_values.py"],
         ["tests/gateway/core/writes"],
     ),
     "transaction": Area(

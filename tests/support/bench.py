@@ -20,11 +20,11 @@ from unittest.mock import patch
 
 from gateway.config import devices
 from gateway.config.load import load_site
-from gateway.core import audit
-from gateway.core.arrival import Arrival
 from gateway.core.callers import Caller, Role
 from gateway.core.runtime import Runtime
-from gateway.core.write_path import Item, write
+from gateway.core.state import audit
+from gateway.core.writes.arrival import Arrival
+from gateway.core.writes.write_path import Item, write
 from southbound import Block, Busy, Command, Pace, Reading, Refused, Setpoint
 from tests.fuzz import virtual
 from tests.simulation.machine.threads import Pool
@@ -221,7 +221,7 @@ class Bench:
 
     def turn(self):
         """Keeps every write waiting."""
-        return self.device.sender.turns.take(self.device.deadline(Arrival.now()))
+        return self.device.sender.queue.take(self.device.deadline(Arrival.now()))
 
     def shown(self, name):
         cell = self.device.store.points[name]

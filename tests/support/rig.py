@@ -16,7 +16,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 from gateway.config.load import load_site
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 from gateway.service import running
 from gateway.simulation import plug_in, simulated_plant
 from tests.support.waiting import free_port, until

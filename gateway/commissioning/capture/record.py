@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from gateway.commissioning.capture import file
 from gateway.commissioning.capture.writer import Piece, Writer, header
 from gateway.commissioning.verify.checks import readable_blocks, surveying, verify
-from gateway.core.layout import LiveLine
+from gateway.core.live_lines import LiveLine
 from gateway.core.runtime import Runtime
 from southbound import DeviceError, Driver, LineDown, NoReply, Pace
 from southbound.transport.traffic import Passage, Speaker

@@ -11,7 +11,7 @@ from typing import Any
 from gateway import DISTRIBUTION
 from gateway.commissioning import secrets
 from gateway.commissioning.capture import file
-from gateway.core.layout import LiveLine
+from gateway.core.live_lines import LiveLine
 from southbound import Driver
 from southbound.transport.traffic import Passage
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from gateway.commissioning.device.session import SessionError
 from gateway.core.callers import Caller, Result
 from gateway.core.live_device import LiveDevice
-from gateway.core.write_path import Item, write
+from gateway.core.writes.write_path import Item, write
 from southbound import DeviceError, Record, Value
 
 PROGRESS_PERIOD = 0.1

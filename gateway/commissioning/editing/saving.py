@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.commissioning import ToolError
-from gateway.core.state import sync_folder
+from gateway.core.state.files import sync_folder
 
 
 def check_writable(path: Path) -> None:

@@ -11,7 +11,7 @@ from gateway.commissioning.scan import planning
 from gateway.commissioning.scan.hazards import Hazards, harm
 from gateway.commissioning.scan.planning import Plan, Probe, Search
 from gateway.commissioning.scan.port import Heard, identify
-from gateway.core.layout import LiveLine
+from gateway.core.live_lines import LiveLine
 from southbound import Address, LineDown, NotSupported, Refused
 from southbound.settings import Endpoint
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from gateway.commissioning import ToolError
 from gateway.commissioning.editing import EditedMeanwhile
 from gateway.commissioning.editing.saving import replace_if_unchanged
-from gateway.core.state import load_json, save_json
+from gateway.core.state.files import load_json, save_json
 from gateway.formats.problems import ConfigError
 
 UNDO_FILE = "setup_undo.json"

@@ -22,7 +22,7 @@ from gateway.commissioning.setup.folder import Folder
 from gateway.commissioning.site_text import device_name
 from gateway.config.line_rules import same_port
 from gateway.config.site import Site
-from gateway.core.layout import LiveLine
+from gateway.core.live_lines import LiveLine
 
 log = logging.getLogger(__name__)
 

@@ -21,7 +21,7 @@ from gateway.commissioning.support.site_copy import WITHHELD, SiteCopy
 from gateway.config.line_rules import dial_in_apart
 from gateway.config.mapping.row import MappingRow
 from gateway.config.site import DevicePlan
-from gateway.core.layout import LiveLine
+from gateway.core.live_lines import LiveLine
 from gateway.core.runtime import Runtime
 from gateway.formats.sheets import Cell, Format, Sheet, render
 from southbound import Driver

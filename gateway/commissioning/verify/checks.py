@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 
 from gateway.commissioning.site_text import flow
 from gateway.commissioning.verify.report import BlockRead, Checked, Timing, Verdict, Verification
-from gateway.core.layout import LiveLine
+from gateway.core.live_lines import LiveLine
 from gateway.formats.sheets import text_of
 from southbound import (
     Assumption,

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 from southbound import Point, Value
 
 EPOCH = datetime.fromtimestamp(0, UTC)

@@ -13,7 +13,7 @@ from typing import Any
 from gateway.core.history import age, summaries
 from gateway.core.history.entries import Series
 from gateway.core.history.reader import Damaged, Reader
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 
 VERSION = 1
 # Left for the audit log and the other state; a twentieth of a small disk.

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeGuard
 
 from gateway.core.history import summaries
 from gateway.core.history.entries import FAR, Entry, Position, Series, Stored
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 
 # Several times quicker than `Quality(text)`.
 QUALITIES = {quality.value: quality for quality in Quality}

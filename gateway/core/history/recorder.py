@@ -13,8 +13,8 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 
 from gateway.config.sections.history import HistorySection
 from gateway.config.site import Site
-from gateway.core.alarms import Alarms
-from gateway.core.chores import Chores
+from gateway.core.alarms.alarms import Alarms
+from gateway.core.alarms.system import SystemAlarm
 from gateway.core.events import Event
 from gateway.core.history import file as history_file
 from gateway.core.history.entries import Series, microseconds
@@ -22,8 +22,8 @@ from gateway.core.history.file import HistoryFile
 from gateway.core.history.reader import Reader
 from gateway.core.history.recording import HistoryUnavailable, Recording
 from gateway.core.live_device import LiveDevice
-from gateway.core.store import Cell, Change, Quality
-from gateway.core.trouble import Trouble
+from gateway.core.tasks import SupervisedTasks
+from gateway.core.values.store import Cell, Change, Quality
 from southbound import Value
 
 T = TypeVar("T")
@@ -40,7 +40,7 @@ SEVERITY = 600
 class RunningSite(Protocol):
     site: Site
     alarms: Alarms
-    chores: Chores
+    tasks: SupervisedTasks
     changed: Event[Change]
     reloaded: Event[None]
 
@@ -63,7 +63,7 @@ class History(Recording):
         self._runtime = runtime
         self._keep = HistorySection()
         self._stopped, self._cramped, self._damaged = (
-            Trouble(runtime.alarms, name, title, SEVERITY)
+            SystemAlarm(runtime.alarms, name, title, SEVERITY)
             for name, title in (
                 ("history", "History is not recorded"),
                 ("history_room", "History is cut short"),
@@ -86,7 +86,7 @@ class History(Recording):
         self._follow_site()
         self._stack.callback(self._runtime.changed.listen(self._changed))
         self._stack.callback(self._runtime.reloaded.listen(lambda _: self._follow_site()))
-        self._stack.callback(self._runtime.chores.start("history", self._keep_saving()).cancel)
+        self._stack.callback(self._runtime.tasks.start("history", self._keep_saving()).cancel)
         return self
 
     async def __aexit__(self, *_: object) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from gateway.core.state import DISK_PATIENCE, load_json, save_json
+from gateway.core.state.files import DISK_PATIENCE, load_json, save_json
 from gateway.formats.problems import ConfigError
 
 log = logging.getLogger(__name__)

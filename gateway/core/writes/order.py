@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from gateway.core.arrival import Arrival
+from gateway.core.writes.arrival import Arrival
 from southbound import Abandoned, Busy, DeviceError
 
 

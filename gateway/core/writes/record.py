@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from time import monotonic
 from typing import NamedTuple
 
-from gateway.core.audit import Audit, AuditEntry
 from gateway.core.callers import Caller, Result, overall
-from gateway.core.health import Health
-from gateway.core.store import Store
+from gateway.core.state.audit import Audit, AuditEntry
+from gateway.core.values.health import Health
+from gateway.core.values.store import Store
 from gateway.status import Outcome
 from southbound import Written
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from time import monotonic
 
 from gateway.core.callers import Caller
-from gateway.core.store import Store
+from gateway.core.values.store import Store
 from gateway.core.writes.clock_values import ClockValues
 from southbound import Busy, Device, DeviceError, NotTaken, OutcomeUnknown, Pace, Value, Written
 

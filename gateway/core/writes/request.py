@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from gateway.core.arrival import Arrival
 from gateway.core.callers import Caller
+from gateway.core.writes.arrival import Arrival
 from southbound import Value
 from southbound.deadline import Deadline
 

@@ -9,17 +9,17 @@ from functools import partial
 from time import monotonic
 
 from gateway.config.site import DevicePlan
-from gateway.core.arrival import Arrival
 from gateway.core.callers import Result
-from gateway.core.health import Health
 from gateway.core.services import Services
-from gateway.core.store import Quality, Store
+from gateway.core.values.health import Health
+from gateway.core.values.store import Quality, Store
+from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.budget import WriteBudget
 from gateway.core.writes.order import Order
+from gateway.core.writes.queue import WriteQueue, too_late
 from gateway.core.writes.record import REPEAT_PERIOD, WriteRecord
 from gateway.core.writes.repeats import FRESH, Repeats
 from gateway.core.writes.request import Request
-from gateway.core.writes.turns import Turns, too_late
 from southbound import (
     Block,
     Busy,
@@ -47,7 +47,7 @@ class Sender:
         self, plan: DevicePlan, device: Device, store: Store, health: Health, services: Services
     ) -> None:
         self.record = WriteRecord(store, health, services.audit)
-        self.turns = Turns()
+        self.queue = WriteQueue()
         self.repeats = Repeats(device, store, services.clock_values)
         self.budget = WriteBudget(plan.section.write_budget, monotonic())
         self.on_tried: Callable[[list[Block]], None] = lambda in_doubt: None
@@ -67,7 +67,7 @@ class Sender:
             answer = asyncio.get_running_loop().create_future()
             answer.set_result(self._conclude(request, ending))
             return answer
-        task = self.turns.start(self._carry_out(request))
+        task = self.queue.start(self._carry_out(request))
         if request.queued:
             self._replace_queued(request)
             self._queued[request] = task
@@ -99,7 +99,7 @@ class Sender:
 
     async def _carry_out(self, request: Request) -> Results:
         try:
-            async with self.turns.take(request.deadline, counted=not request.queued):
+            async with self.queue.take(request.deadline, counted=not request.queued):
                 self._queued.pop(request, None)
                 ending = self._first_ending(IN_TURN, request) or await self._send(request)
                 results = self._conclude(request, ending, had_turn=True)
@@ -148,7 +148,7 @@ class Sender:
         return objection
 
     def held_and_idle(self, request: Request) -> Ending | None:
-        return None if self.turns.under_way else self.held(request)
+        return None if self.queue.under_way else self.held(request)
 
     def held(self, request: Request) -> Ending | None:
         since = max(monotonic() - FRESH, self._changed_at)
@@ -182,7 +182,7 @@ class Sender:
         wanted = {name: value for name, value in request.values.items() if name not in repeats}
         awaits_status = any(device.driver.block_of[name].pace is Pace.PUSHED for name in wanted)
         try:
-            with self.turns.others_excused() if awaits_status else contextlib.nullcontext():
+            with self.queue.others_excused() if awaits_status else contextlib.nullcontext():
                 written = await device.write(
                     wanted,
                     deadline=request.deadline.at - monotonic(),

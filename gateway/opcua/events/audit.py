@@ -6,8 +6,8 @@ from typing import Any
 
 from asyncua import ua
 
-from gateway.core.audit import AuditEntry
 from gateway.core.runtime import Runtime
+from gateway.core.state.audit import AuditEntry
 from gateway.opcua.events.conditions import Conditions
 from gateway.opcua.events.event import Event
 from gateway.opcua.model.devices import point_id

@@ -8,7 +8,7 @@ from functools import partial
 
 from asyncua import ua
 
-from gateway.core.alarms import Alarm
+from gateway.core.alarms.alarms import Alarm
 from gateway.core.runtime import Runtime
 from gateway.opcua.events.event import CONDITION_ID, Event, Notifiers, source_of
 from gateway.opcua.model.devices import point_id

@@ -10,7 +10,7 @@ from functools import partial
 
 from asyncua import ua
 
-from gateway.core.alarms import Alarm, Alarms
+from gateway.core.alarms.alarms import Alarm, Alarms
 from gateway.opcua.events.conditions import Conditions, condition_id, condition_type
 from gateway.opcua.events.event import source_of
 from gateway.opcua.model import nodes

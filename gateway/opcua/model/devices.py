@@ -11,7 +11,7 @@ from gateway.config.sections.opcua import NAMESPACE
 from gateway.config.site import DevicePlan, Site
 from gateway.core.live_device import LiveDevice
 from gateway.core.runtime import Runtime
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 from gateway.opcua.model import nodes
 from gateway.opcua.model.members import action_method, point_variable
 from gateway.opcua.model.nodes import Node, Reference, own_id, own_name, property_of

@@ -9,8 +9,8 @@ from asyncua import ua
 from gateway.config.sections.opcua import NAMESPACE, OpcUaSection
 from gateway.core.callers import Caller, Role
 from gateway.core.runtime import Runtime
-from gateway.core.store import Cell
-from gateway.core.write_path import may_write
+from gateway.core.values.store import Cell
+from gateway.core.writes.write_path import may_write
 from gateway.opcua.diagnostics import Diagnostics
 from gateway.opcua.events.conditions import Conditions
 from gateway.opcua.model import languages, nodes

@@ -10,9 +10,9 @@ from typing import Any
 from asyncua import ua
 
 from gateway.core.callers import Result
+from gateway.core.pacing import paced
 from gateway.formats.problems import ConfigError
 from gateway.formats.tables import read_table
-from gateway.opcua.pacing import paced
 from gateway.opcua.samples import STATUS_OF_OUTCOME, variant_type
 from gateway.opcua.services.write_service import python_value
 from gateway.opcua.stack.codec import Refusal, array, encode_variant

@@ -6,10 +6,10 @@ from weakref import WeakKeyDictionary
 
 from asyncua import ua
 
+from gateway.core.pacing import paced
 from gateway.opcua import limits
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import Node, Reference
-from gateway.opcua.pacing import paced
 from gateway.opcua.services.operations import (
     GOOD,
     POINT_SIZE,

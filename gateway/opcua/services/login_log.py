@@ -4,8 +4,8 @@ import logging
 from collections import Counter, defaultdict
 from time import monotonic
 
-from gateway.core.audit import Audit, AuditEntry
 from gateway.core.callers import Caller, Result, Role
+from gateway.core.state.audit import Audit, AuditEntry
 from gateway.status import Outcome
 
 log = logging.getLogger(__name__)

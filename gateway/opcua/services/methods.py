@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from asyncua import ua
 
-from gateway.core.audit import AuditEntry
 from gateway.core.callers import Caller, Result
+from gateway.core.pacing import paced
+from gateway.core.state.audit import AuditEntry
 from gateway.opcua.events.conditions import Conditions
 from gateway.opcua.events.event import source_of
 from gateway.opcua.model.devices import declaration_id, device_name
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import ActionOf, Node, own_id
-from gateway.opcua.pacing import paced
 from gateway.opcua.samples import STATUS_OF_OUTCOME
 from gateway.opcua.services.arguments import BadArguments, check, inputs, output
 from gateway.opcua.services.operations import at_least_one

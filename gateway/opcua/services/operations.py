@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from asyncua import ua
 
+from gateway.core.pacing import paced
 from gateway.opcua import limits
-from gateway.opcua.pacing import paced
 from gateway.opcua.stack.codec import EMPTY_ARRAY, Refusal, array, uint32
 
 T = TypeVar("T")

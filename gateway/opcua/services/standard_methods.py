@@ -5,14 +5,14 @@ from functools import partial
 
 from asyncua import ua
 
-from gateway.core.alarms import Alarm
+from gateway.core.alarms.alarms import Alarm
 from gateway.core.callers import Caller, Result, Role
+from gateway.core.pacing import paced
 from gateway.opcua.events.conditions import Conditions
 from gateway.opcua.events.event import Event, source_of
 from gateway.opcua.model.devices import SERVER
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import ConditionOf, Node
-from gateway.opcua.pacing import paced
 from gateway.opcua.services.arguments import BadArguments, check, typed
 from gateway.opcua.services.sessions import Session
 from gateway.opcua.stack.codec import Refusal, array, uint32

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from asyncua import ua
 
+from gateway.core.pacing import paced
 from gateway.opcua import limits
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import Node, Reference
 from gateway.opcua.model.space import AddressSpace
-from gateway.opcua.pacing import paced
 from gateway.opcua.samples import Sample, check_timestamps
 from gateway.opcua.services.operations import GOOD, at_least_one, results
 from gateway.opcua.services.sessions import Session

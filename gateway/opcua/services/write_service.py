@@ -5,9 +5,9 @@ from typing import Any
 
 from asyncua import ua
 
-from gateway.core import write_path
-from gateway.core.audit import AuditEntry
 from gateway.core.callers import Caller, Result, Role
+from gateway.core.state.audit import AuditEntry
+from gateway.core.writes import write_path
 from gateway.opcua.model.devices import device_name
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import PointOf

@@ -17,7 +17,7 @@ from asyncua.server.uaprocessor import UaProcessor
 from asyncua.ua import ua_binary
 
 from gateway.config.sections.values import HostPort
-from gateway.core.arrival import Arrival
+from gateway.core.writes.arrival import Arrival
 from gateway.opcua import limits
 from gateway.opcua.samples import encode_time
 from gateway.opcua.stack.codec import (

@@ -11,7 +11,7 @@ from asyncua import ua
 from asyncua.common.utils import Buffer
 from asyncua.ua import ua_binary, uaprotocol_auto
 
-from gateway.opcua.pacing import paced
+from gateway.core.pacing import paced
 
 T = TypeVar("T")
 

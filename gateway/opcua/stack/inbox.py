@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from time import monotonic
 
-from gateway.core.arrival import Arrival
+from gateway.core.writes.arrival import Arrival
 
 # What comes first, this soon after reading resumes, may have lain in the socket since it paused.
 CATCH_UP = 1.0

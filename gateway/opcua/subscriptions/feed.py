@@ -5,11 +5,11 @@ import math
 
 from asyncua import ua
 
-from gateway.core.store import Cell, Change
+from gateway.core.pacing import paced
+from gateway.core.values.store import Cell, Change
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.members import value_range
 from gateway.opcua.model.nodes import Node, PointOf
-from gateway.opcua.pacing import paced
 from gateway.opcua.samples import Sample
 from gateway.opcua.stack.codec import Refusal
 from gateway.opcua.stack.standard import with_subtypes

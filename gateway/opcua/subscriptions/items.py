@@ -8,7 +8,7 @@ from typing import Protocol
 from asyncua import ua
 
 from gateway.core.callers import Caller
-from gateway.core.store import Cell
+from gateway.core.values.store import Cell
 from gateway.opcua import limits
 from gateway.opcua.events.event import Event
 from gateway.opcua.events.filters import EventFilter

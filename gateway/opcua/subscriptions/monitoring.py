@@ -8,11 +8,11 @@ from functools import partial
 from asyncua import ua
 
 from gateway.core.callers import Role
+from gateway.core.pacing import paced
 from gateway.opcua import limits
 from gateway.opcua.events.event import Notifiers
 from gateway.opcua.events.filters import BadFilter, EventFilter
 from gateway.opcua.model.live import Model
-from gateway.opcua.pacing import paced
 from gateway.opcua.samples import check_timestamps
 from gateway.opcua.services.operations import GOOD, at_least_one, results
 from gateway.opcua.stack.codec import EMPTY_ARRAY, DataChangeFilter, Refusal, encode, uint32

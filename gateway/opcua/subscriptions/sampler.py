@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from time import monotonic
 
-from gateway.opcua.pacing import paced
+from gateway.core.pacing import paced
 from gateway.opcua.subscriptions.items import DataItem
 from gateway.opcua.tasks import start_task
 

@@ -6,8 +6,8 @@ import struct
 from asyncua import ua
 
 from gateway.core.callers import Role
+from gateway.core.pacing import paced
 from gateway.opcua.model.live import Model
-from gateway.opcua.pacing import paced
 from gateway.opcua.services.operations import GOOD, results
 from gateway.opcua.services.sessions import Session
 from gateway.opcua.stack.channel import Request

@@ -11,8 +11,8 @@ from time import monotonic
 from asyncua import ua
 
 from gateway.core.callers import Caller
+from gateway.core.pacing import paced
 from gateway.opcua import limits
-from gateway.opcua.pacing import paced
 from gateway.opcua.samples import encode_time
 from gateway.opcua.services.sessions import Session
 from gateway.opcua.stack.channel import Request

@@ -14,10 +14,10 @@ from gateway.commissioning.backup.restore import Difference
 from gateway.commissioning.backup.save import back_up
 from gateway.commissioning.device.live_session import LiveSession
 from gateway.commissioning.device.session import Target
-from gateway.core.audit import AuditEntry
 from gateway.core.callers import OK, Result, overall
 from gateway.core.live_device import LiveDevice
-from gateway.core.write_path import Item, check
+from gateway.core.state.audit import AuditEntry
+from gateway.core.writes.write_path import Item, check
 from gateway.formats.problems import ConfigError
 from gateway.status import Outcome
 from gateway.translation import Texts

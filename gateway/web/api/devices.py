@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gateway.config import typed_values
 from gateway.core.callers import OK, Result, overall
-from gateway.core.write_path import Item, write
+from gateway.core.writes.write_path import Item, write
 from gateway.formats.problems import quoted
 from gateway.status import STATUS_POINTS
 from gateway.web.api import views

@@ -6,9 +6,9 @@ from time import monotonic
 from aiohttp import web
 from pydantic import Field
 
-from gateway.core.audit import MAX_TEXT
-from gateway.core.layout import LiveLine
+from gateway.core.live_lines import LiveLine
 from gateway.core.pauses import LONGEST
+from gateway.core.state.audit import MAX_TEXT
 from gateway.web.api import views
 from gateway.web.backend import BACKEND, CALLER, line_of, runtime_of
 from gateway.web.languages import texts_of

@@ -8,7 +8,7 @@ from gateway.commissioning.scan.held_port import probe_beside
 from gateway.config.line_rules import same_port
 from gateway.config.sections.values import Packet
 from gateway.core.callers import OK, Result
-from gateway.core.layout import LiveLine
+from gateway.core.live_lines import LiveLine
 from gateway.status import Outcome
 from gateway.web.backend import CALLER, runtime_of
 from gateway.web.replies import ApiError, Body, answer, bad_request, body_of

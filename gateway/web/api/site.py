@@ -11,10 +11,10 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway import DISTRIBUTION
-from gateway.core.audit import MAX_TEXT, AuditEntry
 from gateway.core.callers import OK, Client, Result, permission
 from gateway.core.live_device import LiveDevice
 from gateway.core.runtime import Runtime
+from gateway.core.state.audit import MAX_TEXT, AuditEntry
 from gateway.formats.problems import ConfigError
 from gateway.status import Outcome
 from gateway.web.access import cookie_name

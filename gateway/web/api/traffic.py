@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from aiohttp import web
 
 from gateway.commissioning.capture.writer import name_of
-from gateway.core.layout import LiveLine
+from gateway.core.live_lines import LiveLine
 from gateway.formats.text import printable
 from gateway.web.api.site import VERSION
 from gateway.web.backend import line_of, runtime_of

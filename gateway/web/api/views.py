@@ -10,12 +10,12 @@ from typing import Any
 
 from gateway.commissioning.values import localised
 from gateway.config.site import Site
-from gateway.core.alarms import Alarm
+from gateway.core.alarms.alarms import Alarm
 from gateway.core.callers import Caller
-from gateway.core.layout import LiveLine
 from gateway.core.live_device import LiveDevice
-from gateway.core.store import Cell, Quality
-from gateway.core.write_path import may_write
+from gateway.core.live_lines import LiveLine
+from gateway.core.values.store import Cell, Quality
+from gateway.core.writes.write_path import may_write
 from gateway.status import STATUS_POINTS
 from gateway.translation import Texts
 from gateway.web.memory.trends import live_points

@@ -6,10 +6,10 @@ from array import array
 from collections import OrderedDict, deque
 from time import monotonic
 
-from gateway.core.layout import LiveLine
 from gateway.core.live_device import LiveDevice
+from gateway.core.live_lines import LiveLine
 from gateway.core.runtime import Runtime
-from gateway.core.store import Cell, Quality
+from gateway.core.values.store import Cell, Quality
 from southbound import Block, Line, Pace
 
 PERIOD = 2.0

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gateway.config.sections.web import WebSection
 from gateway.config.site import Site
-from gateway.core.state import write_atomically
+from gateway.core.state.files import write_atomically
 from gateway.formats.problems import refusal
 
 log = logging.getLogger(__name__)

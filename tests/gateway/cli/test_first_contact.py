@@ -8,8 +8,8 @@ from datetime import datetime
 import pytest
 
 from gateway.commissioning.capture import file
-from gateway.core import users
 from gateway.core.callers import Caller, Role
+from gateway.core.state import users
 from southbound import load_driver
 from tests.support.command import gateway, one_device
 from tests.support.rig import TOY, plant, started

@@ -1,6 +1,6 @@
 import pytest
 
-from gateway.core.state_folder import StateFolder
+from gateway.core.state.folder import StateFolder
 from tests.support.command import gateway
 from tests.support.rig import TOY, Rig
 

@@ -1,8 +1,8 @@
 import pytest
 
-from gateway.core.alarms import Alarms
+from gateway.core.alarms.alarms import Alarms
+from gateway.core.alarms.system import SystemAlarm
 from gateway.core.callers import Caller, Role
-from gateway.core.trouble import Trouble
 from tests.support.rig import plant
 from tests.support.waiting import until
 
@@ -23,7 +23,7 @@ def mapping(alarm="", description=""):
 def test_a_new_cause_is_told_once_and_is_no_new_occurrence():
     alarms, told = Alarms(), []
     alarms.changed.listen(lambda alarm: told.append((alarm.message, alarm.occurrence)))
-    trouble = Trouble(alarms, "disk", "Cannot save")
+    trouble = SystemAlarm(alarms, "disk", "Cannot save")
     for cause in ("full", "full", "read-only"):
         trouble.show(cause)
     occurrence = told[0][1]

@@ -3,10 +3,10 @@
 import errno
 import shutil
 
-from gateway.core.audit import Audit, AuditEntry
-from gateway.core.audit_files import AuditFiles
 from gateway.core.callers import OK, Caller, Role
-from gateway.core.write_path import Item, write
+from gateway.core.state.audit import Audit, AuditEntry
+from gateway.core.state.audit_files import AuditFiles
+from gateway.core.writes.write_path import Item, write
 from tests.support.rig import TOY, plant
 
 ANNA = Caller("anna", Role.OPERATOR)

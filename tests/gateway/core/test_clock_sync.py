@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from gateway.core import clock_sync, host_clock
-from gateway.core.clock_sync import ClockSync
+from gateway.core.writes import clock_sync, host_clock
+from gateway.core.writes.clock_sync import ClockSync
 from tests.support.command import one_device
 from tests.support.rig import plant
 from tests.support.waiting import until

@@ -2,7 +2,7 @@
 
 import socket
 
-from gateway.core import health
+from gateway.core.values import health
 from southbound.registry import load_driver
 from tests.support.rig import Rig
 from tests.support.waiting import until

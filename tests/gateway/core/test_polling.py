@@ -1,8 +1,8 @@
 import asyncio
 
 from gateway.core.callers import Caller, Role
-from gateway.core.store import Quality
-from gateway.core.write_path import Item, write
+from gateway.core.values.store import Quality
+from gateway.core.writes.write_path import Item, write
 from gateway.status import Outcome
 from tests.support.rig import TOY, all_read, plant
 from tests.support.toy import frame

@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import pytest
 
-from gateway.core import layout
+from gateway.core import live_lines
 from gateway.core.callers import Caller, Role
-from gateway.core.store import Quality
-from gateway.core.write_path import Item, write
+from gateway.core.values.store import Quality
+from gateway.core.writes.write_path import Item, write
 from gateway.formats.problems import ConfigError
 from gateway.status import Outcome
 from southbound import line
@@ -92,7 +92,7 @@ async def test_another_address_is_another_unit_with_the_same_counters(tmp_path):
 
 
 async def test_a_port_that_changes_waits_for_the_change_in_flight(tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "HANDOVER_PATIENCE", 0.1)
+    monkeypatch.setattr(live_lines, "HANDOVER_PATIENCE", 0.1)
     async with plant(tmp_path, TOY) as rig, rig.gateway() as runtime:
         device, begun, over = runtime.devices["toy1"], asyncio.Event(), asyncio.Event()
         send = device.driver.write
@@ -138,7 +138,7 @@ async def test_a_new_limit_is_held_against_the_value_that_is_there(tmp_path):
 
 
 async def test_a_stop_that_waits_for_one_line_serves_no_other_as_good(tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "BRIEF_STOP", 0.05)
+    monkeypatch.setattr(live_lines, "BRIEF_STOP", 0.05)
     site = SITE.replace("$tmp/east,", "$tmp/east, timeout: 60s,")
     async with plant(tmp_path, site, west_csv="point\nfan") as rig, rig.gateway() as runtime:
         toy, idle = rig.units["toy1"], runtime.devices["toy2"].store.points

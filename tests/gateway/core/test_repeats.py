@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from gateway.core import poller
 from gateway.core.callers import Caller, Role
-from gateway.core.write_path import Item, write
+from gateway.core.values import poller
 from gateway.core.writes import repeats
+from gateway.core.writes.write_path import Item, write
 from gateway.status import Outcome
 from southbound import DeviceError
 from tests.support.rig import TOY, plant

@@ -1,6 +1,6 @@
 from itertools import pairwise
 
-from gateway.core.schedule import Schedule, rest_after
+from gateway.core.values.schedule import Schedule, rest_after
 from southbound import Block, Pace
 
 LIVE = Block("live", Pace.LIVE, ())

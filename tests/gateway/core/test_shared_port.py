@@ -3,9 +3,9 @@
 import pytest
 
 from gateway.config.load import load_site
-from gateway.core import rival_alarms
+from gateway.core.alarms import duplicate_modems as rival_alarms
 from gateway.core.callers import Caller, Role
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 from southbound import SimulatedLine
 from southbound.transport import dial_in
 from tests.support.command import gateway

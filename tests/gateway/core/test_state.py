@@ -6,11 +6,11 @@ from time import monotonic
 
 import pytest
 
-from gateway.core import users
-from gateway.core.audit import Audit, AuditEntry
 from gateway.core.callers import OK, Caller, Role
-from gateway.core.state import load_json, save_json
-from gateway.core.users import Users
+from gateway.core.state import users
+from gateway.core.state.audit import Audit, AuditEntry
+from gateway.core.state.files import load_json, save_json
+from gateway.core.state.users import Users
 from gateway.formats.problems import ConfigError
 
 

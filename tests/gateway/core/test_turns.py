@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from gateway.core.callers import Caller, Role
-from gateway.core.write_path import Item, write
-from gateway.core.writes.turns import Turns
+from gateway.core.writes.queue import WriteQueue
+from gateway.core.writes.write_path import Item, write
 from gateway.status import Outcome
 from southbound import Busy
 from southbound.deadline import Deadline
@@ -29,7 +29,7 @@ PLC = Caller("plc", Role.SERVICE, cyclic=True)
 )
 def test_only_the_wait_for_a_status_is_given_back(comes_at, excused, then_held, latest, end):
     async def play():
-        turns, now = Turns(), asyncio.get_running_loop().time
+        turns, now = WriteQueue(), asyncio.get_running_loop().time
         start = now()
 
         async def hold():

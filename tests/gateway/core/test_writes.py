@@ -4,9 +4,9 @@ import json
 import pytest
 
 from gateway.core.callers import Caller, Role
-from gateway.core.store import Quality
-from gateway.core.write_path import Item, write
+from gateway.core.values.store import Quality
 from gateway.core.writes import sender
+from gateway.core.writes.write_path import Item, write
 from gateway.status import Outcome
 from tests.support.rig import TOY, plant
 from tests.support.waiting import until

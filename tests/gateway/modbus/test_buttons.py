@@ -36,7 +36,7 @@ def sent(toy):
 
 
 async def under_way(s):
-    await until(lambda: s.runtime.devices["toy1"].sender.turns.under_way)
+    await until(lambda: s.runtime.devices["toy1"].sender.queue.under_way)
 
 
 async def test_a_panel_that_only_writes_1_stops_the_pool_again(tmp_path):

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from gateway.core import stalls
-from gateway.core.write_path import Item, write
+from gateway.core.writes.write_path import Item, write
 from gateway.modbus import command_life, write_requests
 from gateway.modbus.watchdog import State
 from tests.gateway.modbus.plc import (
@@ -33,7 +33,7 @@ STALL = stalls.BEAT + stalls.TOLERANCE + 0.05
 
 
 def under_way(s):
-    return len(s.runtime.devices["toy1"].sender.turns.under_way)
+    return len(s.runtime.devices["toy1"].sender.queue.under_way)
 
 
 async def test_a_retry_that_waited_does_not_undo_the_newer_value(tmp_path):

@@ -121,7 +121,7 @@ async def test_writes_and_further_units_must_be_asked_for(tmp_path, caplog):
 
 async def test_a_reply_is_dropped_once_the_master_has_gone_on_and_its_retry_is_safe(tmp_path):
     async with on_a_bus(tmp_path, on_serial()) as s:
-        turns = s.runtime.devices["toy1"].sender.turns
+        turns = s.runtime.devices["toy1"].sender.queue
         async with line_held(s.runtime):
             s.wire.send(PRESS)
             await until(lambda: turns.under_way)

@@ -7,7 +7,7 @@ from unittest.mock import patch
 import pytest
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from gateway.core import users
+from gateway.core.state import users
 from gateway.opcua import certificates, self_signed
 from gateway.opcua.stack.standard import standard_nodes
 

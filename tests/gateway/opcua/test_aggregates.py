@@ -14,7 +14,7 @@ from asyncua import ua
 from gateway.core.history.entries import microseconds
 from gateway.core.history.file import HistoryFile
 from gateway.core.history.recording import Recording
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 from gateway.opcua import limits
 from gateway.opcua.services.history import processed
 from gateway.opcua.services.history.processed import Processing

@@ -8,7 +8,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 
 from gateway.config.sections.opcua import OpcUaSection
-from gateway.core import host_clock
+from gateway.core.writes import host_clock
 from gateway.opcua.certificates import Pki
 from gateway.opcua.x509_facts import DER, defect, parse
 from tests.support.opcua import identity

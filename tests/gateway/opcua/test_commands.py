@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from gateway.cli import app
 from gateway.core.callers import Role
-from gateway.core.users import Users
+from gateway.core.state.users import Users
 from gateway.opcua.certificates import Pki
 from tests.support.opcua import CLOSED, identity
 from tests.support.rig import TOY, Rig

@@ -4,8 +4,8 @@ import pytest
 from asyncua import ua
 
 from gateway.core.callers import Caller, Role
-from gateway.core.write_path import Item
-from gateway.core.write_path import write as core_write
+from gateway.core.writes.write_path import Item
+from gateway.core.writes.write_path import write as core_write
 from gateway.opcua import limits
 from gateway.opcua.events.event import Event
 from gateway.opcua.events.filters import EventFilter

@@ -4,7 +4,7 @@ import asyncio
 import json
 
 from gateway.core.callers import Role
-from gateway.core.users import Users
+from gateway.core.state.users import Users
 from tests.support.command import gateway
 from tests.support.opcua import CLOSED, OPEN, PASSWORD, url
 from tests.support.rig import ENVIRONMENT, ROOT, TOY, plant, run

@@ -10,8 +10,8 @@ from cryptography import x509
 from typer.testing import CliRunner
 
 from gateway.cli import app
-from gateway.core import users
 from gateway.core.callers import Role
+from gateway.core.state import users
 from gateway.opcua import certificates, limits, server, x509_facts
 from gateway.opcua.certificates import Pki
 from gateway.opcua.self_signed import VALIDITY, make_certificate

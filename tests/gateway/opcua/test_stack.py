@@ -15,8 +15,8 @@ from asyncua.ua import ua_binary
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.core.write_path import Item
-from gateway.core.write_path import write as core_write
+from gateway.core.writes.write_path import Item
+from gateway.core.writes.write_path import write as core_write
 from gateway.opcua import limits, server
 from gateway.opcua.samples import Sample
 from gateway.opcua.stack import codec, generated

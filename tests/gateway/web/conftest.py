@@ -6,8 +6,8 @@ import contextlib
 import aiohttp
 import pytest
 
-from gateway.core import users
 from gateway.core.callers import Role
+from gateway.core.state import users
 from tests.support.rig import TOY, plant
 
 PASSWORD = "correct horse"

@@ -6,8 +6,8 @@ import pytest
 from pydantic import ValidationError
 
 from gateway.config.sections.web import WebSection
-from gateway.core import users
 from gateway.core.callers import Role
+from gateway.core.state import users
 from gateway.web.access import is_own_host
 from gateway.web.memory import sessions
 from gateway.web.network import listener

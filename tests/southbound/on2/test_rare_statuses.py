@@ -5,9 +5,9 @@ import asyncio
 import pytest
 
 from gateway.config.load import load_site
-from gateway.core import write_path
 from gateway.core.callers import Caller, Role
 from gateway.core.runtime import Runtime
+from gateway.core.writes import write_path
 from southbound import Busy, NoReply
 from southbound.on2 import DRIVER
 from tests.fuzz import virtual

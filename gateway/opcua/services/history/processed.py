@@ -13,6 +13,7 @@ from asyncua import ua
 from gateway.core.history.entries import FAR, Entry, Position, Series, microseconds
 from gateway.core.history.reader import Reader
 from gateway.core.history.recording import PAGE, TURN, Recording
+from gateway.core.pacing import paced
 from gateway.opcua import limits
 from gateway.opcua.aggregates import (
     FUNCTIONS,
@@ -23,7 +24,6 @@ from gateway.opcua.aggregates import (
     Result,
     value_at,
 )
-from gateway.opcua.pacing import paced
 from gateway.opcua.stack.codec import Refusal
 
 Status = ua.StatusCodes

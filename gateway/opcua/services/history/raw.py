@@ -9,10 +9,10 @@ from asyncua import ua
 from gateway.core.history.entries import FAR, SECOND, Entry, Position, microseconds
 from gateway.core.history.recording import Recording
 from gateway.core.live_device import LiveDevice
-from gateway.core.store import Quality
+from gateway.core.pacing import paced
+from gateway.core.values.store import Quality
 from gateway.opcua import limits
 from gateway.opcua.model.nodes import ColumnOf, PointOf
-from gateway.opcua.pacing import paced
 from gateway.opcua.services.history.archives import MAX_RECORDS, Archives
 from gateway.opcua.stack.codec import Refusal
 

@@ -10,11 +10,11 @@ from asyncua import ua
 
 from gateway.core.history.entries import SECOND, Position, restored
 from gateway.core.history.recording import HistoryUnavailable, Recording
+from gateway.core.pacing import paced
 from gateway.opcua import limits
 from gateway.opcua.aggregates import Result, as_recorded
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import ColumnOf, PointOf
-from gateway.opcua.pacing import paced
 from gateway.opcua.samples import Sample, check_timestamps, variant_type
 from gateway.opcua.services.history import raw
 from gateway.opcua.services.history.archives import Archives

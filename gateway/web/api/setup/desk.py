@@ -17,9 +17,9 @@ from gateway.commissioning.editing import EditedMeanwhile
 from gateway.commissioning.setup import files
 from gateway.commissioning.setup.port_scan import PortScan
 from gateway.commissioning.setup.workbench import Change, Workbench
-from gateway.core.audit import AuditEntry
 from gateway.core.callers import OK, Caller, Result, permission
 from gateway.core.runtime import Runtime
+from gateway.core.state.audit import AuditEntry
 from gateway.formats.problems import ConfigError
 from gateway.status import Outcome
 from gateway.web.access import READING
@@ -157,7 +157,7 @@ def may_set_up(request: web.Request) -> Result:
 
 
 def setup_route(handler: Handler) -> Handler:
-    """Turns away those who may not, and makes a tool's complaint the answer."""
+    """WriteQueue away those who may not, and makes a tool's complaint the answer."""
 
     @wraps(handler)
     async def guarded(request: web.Request) -> web.StreamResponse:

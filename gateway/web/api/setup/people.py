@@ -8,7 +8,7 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.core.callers import OK, Result, Role
-from gateway.core.users import Users
+from gateway.core.state.users import Users
 from gateway.status import Outcome
 from gateway.web.api.setup.desk import DESK, record, setup_route
 from gateway.web.backend import runtime_of

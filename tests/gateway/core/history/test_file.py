@@ -6,7 +6,7 @@ import pytest
 
 from gateway.core.history.entries import Position
 from gateway.core.history.file import HistoryFile
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 
 SERIES = "toy1", "temperature"
 DAY = 86400

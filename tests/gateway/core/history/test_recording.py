@@ -9,7 +9,7 @@ from gateway.core.history import recording as module
 from gateway.core.history.entries import SECOND
 from gateway.core.history.file import HistoryFile
 from gateway.core.history.recording import Recording, bucket_width
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 
 SERIES = "toy1", "temperature"
 START = 1_800_000_000 * SECOND

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gateway.core.state import load_json, save_json, sync_data, sync_folder, write_atomically
+from gateway.core.state.files import load_json, save_json, sync_data, sync_folder, write_atomically
 from gateway.formats.problems import ConfigError
 
 

@@ -4,8 +4,8 @@ from unittest.mock import Mock
 
 import pytest
 
-from gateway.core import audit_files
-from gateway.core.audit_files import AuditFiles
+from gateway.core.state import audit_files
+from gateway.core.state.audit_files import AuditFiles
 
 ENTRY = {"who": "anna", "device": "dev", "what": "fan", "new": 1, "sent": True}
 LINE = b'{"version": 1, "n": 1}\n'

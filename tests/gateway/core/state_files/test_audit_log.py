@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from gateway.core import audit, audit_files
-from gateway.core.audit import Audit, AuditEntry, plain
-from gateway.core.audit_files import AuditFiles
 from gateway.core.callers import OK, Result
+from gateway.core.state import audit, audit_files
+from gateway.core.state.audit import Audit, AuditEntry, plain
+from gateway.core.state.audit_files import AuditFiles
 from gateway.status import Outcome
 from southbound import Table
 from tests.support.bench import ANNA, DiskThread, now, timeless

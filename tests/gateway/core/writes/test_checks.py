@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import pytest
 
 from gateway.core.callers import Caller, Result, Role
-from gateway.core.write_path import Item, write
 from gateway.core.writes import record
+from gateway.core.writes.write_path import Item, write
 from gateway.status import Outcome
 from tests.support.bench import ANNA, PLC, bench, now, site, stall, timeless
 

@@ -6,11 +6,11 @@ import math
 import pytest
 
 from gateway.config.sections.values import Rate
-from gateway.core.arrival import Arrival
-from gateway.core.writes import turns
+from gateway.core.writes import queue
+from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.budget import WriteBudget
 from gateway.core.writes.order import Order
-from gateway.core.writes.turns import Turns
+from gateway.core.writes.queue import WriteQueue
 from southbound import Abandoned, Busy
 from southbound.deadline import Deadline
 from tests.support.bench import now, timeless
@@ -94,8 +94,8 @@ def test_what_was_spent_stays_spent_under_a_new_rate(rate, back_at):
 
 @timeless
 async def test_turns_come_in_order_and_only_so_many_wait(monkeypatch):
-    monkeypatch.setattr(turns, "MAX_WAITING", 2)
-    queue, began = Turns(), now()
+    monkeypatch.setattr(queue, "MAX_WAITING", 2)
+    queue, began = WriteQueue(), now()
 
     async def work(patience=9, **options):
         try:
@@ -115,7 +115,7 @@ async def test_turns_come_in_order_and_only_so_many_wait(monkeypatch):
 
 @timeless
 async def test_who_was_excused_for_a_while_gives_up_that_much_later():
-    queue, began = Turns(), now()
+    queue, began = WriteQueue(), now()
 
     async def wait():
         with pytest.raises(Busy):

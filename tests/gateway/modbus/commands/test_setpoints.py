@@ -93,7 +93,7 @@ async def test_a_mask_that_cannot_be_applied_sends_nothing(tmp_path):
         assert await b.plc.mask(RUNNING, 0xFFFE, 1) == 4
         b.wire.on["get"], began = ["ok"], now()
         async with b.turn():
-            b.device.sender.turns.start(asyncio.sleep(9))
+            b.device.sender.queue.start(asyncio.sleep(9))
             assert (await b.plc.mask(LAMP, 0xFFFE, 1), now() - began) == (6, pytest.approx(5))
         assert b.wire.sent == []
 

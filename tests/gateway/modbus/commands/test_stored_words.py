@@ -6,8 +6,8 @@ import os
 
 import pytest
 
-from gateway.core.alarms import Alarms
-from gateway.core.arrival import Arrival
+from gateway.core.alarms.alarms import Alarms
+from gateway.core.writes.arrival import Arrival
 from gateway.formats.problems import ConfigError
 from gateway.modbus import command_file, recent_writes
 from gateway.modbus.command_file import CommandFile

@@ -8,7 +8,7 @@ import pytest
 from gateway.config.load import load_site
 from gateway.core.history.file import HistoryFile
 from gateway.core.history.recording import HistoryUnavailable
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 from gateway.formats.problems import ConfigError
 from tests.support.command import gateway
 from tests.support.rig import TOY, Rig

@@ -5,7 +5,7 @@ import pytest
 import serial
 
 from gateway.core.pauses import GATEWAY
-from gateway.core.store import Quality
+from gateway.core.values.store import Quality
 from tests.support.command import one_device
 from tests.support.rig import TOY, all_read
 from tests.support.toy import ToyDriver
@@ -74,7 +74,7 @@ async def test_a_change_in_flight_ends_first_and_one_that_waits_is_refused(conso
         first = asyncio.create_task(site.ask(WRITE, {"values": {"limit.low": 5}}, user="otto"))
         await begun.wait()
         second = asyncio.create_task(site.ask(WRITE, {"values": {"limit.low": 6}}, user="otto"))
-        await until(lambda: len(device.sender.turns.under_way) == 2)
+        await until(lambda: len(device.sender.queue.under_way) == 2)
         pausing = asyncio.create_task(pause(site))
         await until(lambda: line.down)
         assert not (await site.get("lines/bus"))["pause"]["released"]

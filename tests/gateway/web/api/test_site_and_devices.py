@@ -221,7 +221,7 @@ async def test_probes_follow_the_gateway_and_not_its_devices(console):
         site.rig.unplug("bus")
         await until(lambda: not site.runtime.devices["toy1"].health.online)
         assert await probes() == [200, 200]
-        await asyncio.wait([site.runtime.chores.start("short", asyncio.sleep(0))])
+        await asyncio.wait([site.runtime.tasks.start("short", asyncio.sleep(0))])
         assert await probes() == [503, 200]
         await site.runtime.stop_lines()
         assert (await probes())[1] == 503

@@ -4,15 +4,15 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable
 
-from gateway.core.alarms import Alarms
-from gateway.core.chores import Chores
+from gateway.core.alarms.alarms import Alarms
+from gateway.core.tasks import SupervisedTasks
 from gateway.formats.problems import ConfigError
 
 SEVERITY = 700
 RETRY_PERIOD = 5.0
 
 
-class Trouble:
+class SystemAlarm:
     def __init__(self, alarms: Alarms, name: str, title: str, severity: int = SEVERITY) -> None:
         self.name = name
         self._alarms = alarms
@@ -35,8 +35,8 @@ class Trouble:
 @contextlib.asynccontextmanager
 async def started_when_possible(
     start: Callable[[contextlib.AsyncExitStack], Awaitable[object]],
-    trouble: Trouble,
-    chores: Chores,
+    trouble: SystemAlarm,
+    tasks: SupervisedTasks,
 ) -> AsyncIterator[None]:
     """Runs a part of the gateway that needs a file. `start` puts its undoing on the stack.
 
@@ -65,7 +65,7 @@ async def started_when_possible(
         if await attempt(ConfigError):
             yield
             return
-        retrying = chores.start(f"start of {trouble.name}", keep_trying())
+        retrying = tasks.start(f"start of {trouble.name}", keep_trying())
         try:
             yield
         finally:

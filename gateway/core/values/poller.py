@@ -7,10 +7,10 @@ from collections import Counter
 from time import monotonic
 
 from gateway.config.site import DevicePlan
-from gateway.core.health import Health
-from gateway.core.schedule import Schedule, rest_after
 from gateway.core.stalls import Stalls
-from gateway.core.store import Store
+from gateway.core.values.health import Health
+from gateway.core.values.schedule import Schedule, rest_after
+from gateway.core.values.store import Store
 from southbound import Block, Busy, Device, DeviceError, LineDown, NoReply, Pace, Record
 
 BUSY_PAUSE = 0.25

@@ -8,9 +8,9 @@ from typing import Any
 log = logging.getLogger(__name__)
 
 
-class Chores:
+class SupervisedTasks:
     def __init__(self, on_ended: Callable[[str], None]) -> None:
-        """`on_ended` gets the name of a chore that has ended by itself."""
+        """`on_ended` gets the name of a task that has ended by itself."""
         self._on_ended = on_ended
 
     def start(self, name: str, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:

@@ -24,7 +24,7 @@ class LiveLine(NamedTuple):
     devices: tuple[LiveDevice, ...]
 
 
-class Draft(NamedTuple):
+class LineDraft(NamedTuple):
     """A line as far as it can be built without touching anything that runs."""
 
     plan: LinePlan
@@ -35,7 +35,7 @@ class Draft(NamedTuple):
     """Those that run already, and on a new line the others too."""
 
 
-class Layout:
+class LiveLines:
     """To follow a site: take all its `drafts`, `arrange` them, and `start` each line."""
 
     def __init__(self, services: Services) -> None:
@@ -47,13 +47,16 @@ class Layout:
         self._closing: dict[asyncio.Task[None], LiveLine] = {}
         self._leaving: set[asyncio.Task[None]] = set()
 
-    def drafts(self, site: Site) -> Iterator[Draft]:
+    def drafts(self, site: Site) -> Iterator[LineDraft]:
         """The slow part, a line at a time."""
-        heirs, running = self._heirs(site), {live.plan.place: live for live in self.lines.values()}
+        matched, running = (
+            self._match_running_devices(site),
+            {live.plan.place: live for live in self.lines.values()},
+        )
         for plan in site.lines:
-            yield self._draft(plan, site.timezone, running.pop(plan.place, None), heirs)
+            yield self._draft(plan, site.timezone, running.pop(plan.place, None), matched)
 
-    def arrange(self, drafts: Iterable[Draft], timezone: tzinfo) -> list[LiveLine]:
+    def arrange(self, drafts: Iterable[LineDraft], timezone: tzinfo) -> list[LiveLine]:
         """In one step. Returns the lines that are new or have changed."""
         old, before = {live.line: live for live in self.lines.values()}, self.devices.values()
         self.lines, changed = {}, []
@@ -115,42 +118,42 @@ class Layout:
         for device in self.devices.values():
             device.health.went_offline(LineDown("the gateway is stopping"))
 
-    def _heirs(self, site: Site) -> dict[str, tuple[LiveDevice, bool]]:
+    def _match_running_devices(self, site: Site) -> dict[str, tuple[LiveDevice, bool]]:
         """By new name, the running device that goes on as it, and whether it is the same unit."""
         running = {
             _place(live.plan, device.plan): device
             for live in self.lines.values()
             for device in live.devices
         }
-        heirs = {
+        matched = {
             plan.name: (device, device.plan.section.options == plan.section.options)
             for line in site.lines
             for plan in line.devices
             if (device := running.pop(_place(line, plan), None))
         }
-        return {device.name: (device, False) for device in running.values()} | heirs
+        return {device.name: (device, False) for device in running.values()} | matched
 
     def _draft(
         self,
         plan: LinePlan,
         timezone: tzinfo,
         kept: LiveLine | None,
-        heirs: dict[str, tuple[LiveDevice, bool]],
-    ) -> Draft:
+        matched: dict[str, tuple[LiveDevice, bool]],
+    ) -> LineDraft:
         if kept and kept.plan == plan and kept.devices[0].timezone == timezone:
-            return Draft(plan, kept.line, (), {})
-        plans = [_with_driver(device, *heirs.get(device.name, ())) for device in plan.devices]
+            return LineDraft(plan, kept.line, (), {})
+        plans = [_with_driver(device, *matched.get(device.name, ())) for device in plan.devices]
         drivers = [device.driver for device in plans]
-        devices = {own.name: heirs[own.name][0] for own in plans if own.name in heirs}
+        devices = {own.name: matched[own.name][0] for own in plans if own.name in matched}
         if kept and kept.line.fits(drivers, plan.settings):
-            return Draft(plan, kept.line, plans, devices)
+            return LineDraft(plan, kept.line, plans, devices)
         line = Line(plan.port, drivers, plan.settings, name=plan.name, timezone=timezone)
         for own, device in zip(plans, line.devices, strict=True):
             if own.name not in devices:
                 devices[own.name] = LiveDevice(own, plan.name, device, timezone, self._services)
-        return Draft(plan, line, plans, devices)
+        return LineDraft(plan, line, plans, devices)
 
-    def _finish(self, draft: Draft, timezone: tzinfo) -> LiveLine:
+    def _finish(self, draft: LineDraft, timezone: tzinfo) -> LiveLine:
         plan, line, plans, known = draft
         if line not in self._unopened:
             drivers = [own.driver for own in plans]
@@ -187,10 +190,10 @@ def _place(line: LinePlan, device: DevicePlan) -> Hashable:
 
 
 def _with_driver(
-    plan: DevicePlan, heir: LiveDevice | None = None, same_unit: bool = False
+    plan: DevicePlan, running: LiveDevice | None = None, same_unit: bool = False
 ) -> DevicePlan:
     """A driver learns as it runs, so each unit keeps its own."""
-    return replace(plan, driver=heir.driver) if heir and same_unit else plan.with_new_driver()
+    return replace(plan, driver=running.driver) if running and same_unit else plan.with_new_driver()
 
 
 def _overlap(old: LiveLine, new: LiveLine) -> bool:
@@ -203,7 +206,7 @@ def _overlap(old: LiveLine, new: LiveLine) -> bool:
 
 async def _settled(devices: Iterable[LiveDevice]) -> None:
     for device in devices:
-        await device.sender.turns.settled()
+        await device.sender.queue.settled()
 
 
 def _keep(tasks: set[asyncio.Task[None]], work: Coroutine[Any, Any, None]) -> None:

@@ -11,7 +11,7 @@ from time import monotonic
 from typing import Any
 
 from gateway.core.callers import Role
-from gateway.core.state import load_json, save_json
+from gateway.core.state.files import load_json, save_json
 from gateway.formats.problems import ConfigError, refusal
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from gateway.core.state import sync_data, sync_folder
+from gateway.core.state.files import sync_data, sync_folder
 
 VERSION = 1
 MAX_FILE_SIZE = 5_000_000

@@ -18,7 +18,7 @@ def too_late() -> Busy:
     return Busy("the deadline passed before its turn; nothing was sent")
 
 
-class Turns:
+class WriteQueue:
     """They outlast a reload, so the order holds also where the device moves to another port."""
 
     def __init__(self) -> None:

@@ -16,10 +16,10 @@ from pathlib import Path
 
 from gateway.config.load import load_site
 from gateway.config.site import Site
+from gateway.core.alarms.system import SystemAlarm
 from gateway.core.runtime import Runtime
-from gateway.core.state import load_json, save_json
-from gateway.core.state_search import leave_signposts, state_folders
-from gateway.core.trouble import Trouble
+from gateway.core.state.files import load_json, save_json
+from gateway.core.state.search import leave_signposts, state_folders
 from gateway.formats.problems import ConfigError, refusal
 from gateway.formats.text import read_file
 
@@ -77,8 +77,8 @@ class LastSite:
     async def following(self, runtime: Runtime) -> AsyncIterator[None]:
         """Copies the site that has just started, and each that a reload applies."""
         title = "The last good site runs in place of the site file"
-        fallback = Trouble(runtime.alarms, "fallback", title, FALLBACK_SEVERITY)
-        unsaved = Trouble(runtime.alarms, "last_site", "The site is not saved for a fallback")
+        fallback = SystemAlarm(runtime.alarms, "fallback", title, FALLBACK_SEVERITY)
+        unsaved = SystemAlarm(runtime.alarms, "last_site", "The site is not saved for a fallback")
         wake, saving = asyncio.Event(), asyncio.Lock()
 
         def applied(_: object = None) -> None:
@@ -108,7 +108,7 @@ class LastSite:
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(save)
             stack.callback(runtime.reloaded.listen(applied))
-            stack.callback(runtime.chores.start("last site", keep_saving()).cancel)
+            stack.callback(runtime.tasks.start("last site", keep_saving()).cancel)
             yield
 
     def _save(self, site: Site, files: dict[str, str]) -> str:

@@ -7,9 +7,9 @@ from datetime import datetime
 from typing import NamedTuple
 
 from gateway.config.mapping.row import MappingRow
-from gateway.core.arrival import Arrival
 from gateway.core.callers import OK, Caller, Result, permission
 from gateway.core.live_device import LiveDevice
+from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.request import Request
 from gateway.core.writes.sender import Results
 from gateway.status import Outcome

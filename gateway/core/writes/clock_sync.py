@@ -7,12 +7,12 @@ import time
 from datetime import UTC, datetime, timedelta
 from time import monotonic
 
-from gateway.core import host_clock
-from gateway.core.alarms import Alarms
+from gateway.core.alarms.alarms import Alarms
+from gateway.core.alarms.system import SystemAlarm
 from gateway.core.callers import Caller, Role
 from gateway.core.live_device import LiveDevice
-from gateway.core.trouble import Trouble
-from gateway.core.write_path import Item, write
+from gateway.core.writes import host_clock
+from gateway.core.writes.write_path import Item, write
 from southbound import DeviceError, Pace
 
 CALLER = Caller("clock sync", Role.OPERATOR, local=True)
@@ -33,7 +33,7 @@ UNSURE = "the host's clock is not known to be synchronised"
 
 async def keep_clock_right(device: LiveDevice, alarms: Alarms) -> None:
     title = f"The clock of {device.name} is not set"
-    trouble = Trouble(alarms, f"clock_sync.{device.name}", title, SEVERITY)
+    trouble = SystemAlarm(alarms, f"clock_sync.{device.name}", title, SEVERITY)
     clock = ClockSync(device)
     try:
         while True:

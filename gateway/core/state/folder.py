@@ -7,9 +7,9 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Self
 
+from gateway.core.alarms.system import SystemAlarm
 from gateway.core.runtime import Runtime
-from gateway.core.state_lock import LOCK, lock
-from gateway.core.trouble import Trouble
+from gateway.core.state.lock import LOCK, lock
 from gateway.formats.problems import ConfigError, Problem
 
 WATCH_PERIOD = 5.0
@@ -60,8 +60,8 @@ class StateFolder:
 
     @contextlib.asynccontextmanager
     async def watched(self, runtime: Runtime) -> AsyncIterator[None]:
-        folder = Trouble(runtime.alarms, "state", f"Nothing can be saved in {self._path}")
-        users = Trouble(runtime.alarms, "users", "Nobody can log in")
+        folder = SystemAlarm(runtime.alarms, "state", f"Nothing can be saved in {self._path}")
+        users = SystemAlarm(runtime.alarms, "users", "Nobody can log in")
 
         async def look() -> None:
             folder.show(await asyncio.to_thread(self.defect))
@@ -73,7 +73,7 @@ class StateFolder:
                 await look()
 
         await look()
-        watching = runtime.chores.start("state folder", keep_looking())
+        watching = runtime.tasks.start("state folder", keep_looking())
         try:
             yield
         finally:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from time import monotonic
 
-from gateway.core.store import Store
+from gateway.core.values.store import Store
 from gateway.status import LONG_MAX, SHORT_MAX, STATUS_POINTS, Outcome
 from southbound import Block, Device, DeviceError
 

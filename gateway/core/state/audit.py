@@ -14,10 +14,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gateway.core.audit_files import AuditFiles, Fields
 from gateway.core.callers import Caller, Result
 from gateway.core.events import Event
-from gateway.core.state import DISK_PATIENCE
+from gateway.core.state.audit_files import AuditFiles, Fields
+from gateway.core.state.files import DISK_PATIENCE
 from gateway.status import Outcome
 from southbound import Table
 

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from gateway.config.sections.site_file import SiteFile
-from gateway.core.state import load_json, save_json
+from gateway.core.state.files import load_json, save_json
 from gateway.formats.problems import ConfigError
 from gateway.formats.text import read_file
 from gateway.formats.yaml_text import parse_yaml

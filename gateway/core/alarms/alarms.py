@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gateway.config.site import DevicePlan
-from gateway.core.conditions import OFFLINE, Condition, Conditions, conditions_of
+from gateway.core.alarms.conditions import OFFLINE, Condition, Conditions, conditions_of
 from gateway.core.events import Event
 from gateway.core.live_device import LiveDevice
-from gateway.core.store import NOT_CURRENT, Cell, Change, Quality
+from gateway.core.values.store import NOT_CURRENT, Cell, Change, Quality
 
 log = logging.getLogger(__name__)
 
