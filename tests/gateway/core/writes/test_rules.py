@@ -6,7 +6,6 @@ import math
 import pytest
 
 from gateway.config.sections.values import Rate
-from gateway.core.writes import queue
 from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.budget import WriteBudget
 from gateway.core.writes.order import Order
@@ -94,7 +93,7 @@ def test_what_was_spent_stays_spent_under_a_new_rate(rate, back_at):
 
 @timeless
 async def test_turns_come_in_order_and_only_so_many_wait(monkeypatch):
-    monkeypatch.setattr(queue, "MAX_WAITING", 2)
+    monkeypatch.setattr("gateway.core.writes.queue.MAX_WAITING", 2)
     queue, began = WriteQueue(), now()
 
     async def work(patience=9, **options):

@@ -8,7 +8,6 @@ import pytest
 
 from gateway.core.state.audit_files import AuditFiles
 from gateway.core.values.store import Quality
-from gateway.core.writes import queue
 from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.write_path import submit
 from tests.support.bench import ANNA, PLC, Gadget, bench, now, site, stall, timeless
@@ -109,7 +108,7 @@ async def test_an_older_write_never_follows_a_newer_one(tmp_path):
 
 @timeless
 async def test_a_queued_value_is_replaced_point_by_point_and_takes_no_place(tmp_path, monkeypatch):
-    monkeypatch.setattr(queue, "MAX_WAITING", 1)
+    monkeypatch.setattr("gateway.core.writes.queue.MAX_WAITING", 1)
     async with bench(tmp_path) as b:
         b.wire.delay["set"] = 0.2
         begun = queue(b, low=11)
