@@ -1,9 +1,5 @@
 """The OPC UA server."""
 
-from gateway.opcua.stack import generated
-
-generated.keep_unloaded()
-
-from gateway.opcua.server import serve  # noqa: E402
+from gateway.opcua.server import serve
 
 __all__ = ["serve"]

@@ -91,10 +91,12 @@ def test_asyncua_alone_mixes_up_buffers_and_adopts_a_clients_limits():
 
 
 def test_the_generated_code_is_not_kept_though_asyncua_is_imported():
-    script = "import sys, gateway.opcua; print(*sys.modules)"
+    script = (
+        "import sys, gateway.opcua.stack.standard as s; s.standard_nodes(); print(*sys.modules)"
+    )
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "asyncua.server.server" in modules
-    assert [name for name in modules if name.startswith(generated.MODULE)] == [generated.MODULE]
+    assert [name for name in modules if generated.MODULE in name] == []
 
 
 def test_the_standard_nodes_are_linked_both_ways():
