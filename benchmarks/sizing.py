@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from benchmarks.harness import sites
 from benchmarks.harness.figures import markdown
-from gateway.config.line_rules import TIGHT_LOAD, LoadEstimator
+from gateway.config.line_rules import TIGHT_LOAD, estimate_load
 from gateway.config.site import LinePlan
 
 BAUDS = (1200, 2400, 4800, 9600, 19200)
@@ -13,7 +13,7 @@ POLLS = ("1s", "5s")
 
 def devices_per_line(line: LinePlan, baud: int) -> int:
     """With the shipped mapping, and no more than there are addresses."""
-    load = LoadEstimator().estimate(replace(line.settings, baud=baud), line.devices, apart=False)
+    load = estimate_load(replace(line.settings, baud=baud), line.devices, apart=False)
     return min(int(TIGHT_LOAD / load), len(line.devices[0].driver.addresses))
 
 

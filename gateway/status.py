@@ -1,9 +1,8 @@
-"""The status points that every device has, and the outcome codes that they show."""
+"""The outcome codes: how a read, a write or an action has ended."""
 
 from enum import IntEnum
 
 import southbound as sb
-from southbound import Measurement
 
 
 class Outcome(IntEnum):
@@ -49,39 +48,4 @@ _OUTCOMES: dict[type, Outcome] = {
     sb.CorruptReply: Outcome.CORRUPT_REPLY,
     sb.LineDown: Outcome.LINE_DOWN,
     sb.OutcomeUnknown: Outcome.OUTCOME_UNKNOWN,
-}
-
-# Counters wrap within the signed types that PLCs prefer.
-SHORT_MAX = 2**15 - 1
-LONG_MAX = 2**31 - 1
-
-_LABELS = {int(outcome): outcome.label for outcome in Outcome}
-
-
-def _counter(name: str, description: str, highest: int = LONG_MAX) -> Measurement:
-    return Measurement(f"status.{name}", int, description, min=0, max=highest)
-
-
-STATUS_POINTS = {
-    point.name: point
-    for point in (
-        Measurement("status.online", bool, "The device answers"),
-        Measurement(
-            "status.age",
-            int,
-            "Time since the last valid reading; stops at its maximum",
-            unit="s",
-            min=0,
-            max=SHORT_MAX,
-        ),
-        _counter("heartbeat", "Counts valid readings, and wraps", SHORT_MAX),
-        Measurement("status.last_error", int, "The latest failure to read", labels=_LABELS),
-        Measurement("status.message", str, "What is wrong now; empty if nothing is", length=120),
-        Measurement("status.write_result", int, "Outcome of the latest write", labels=_LABELS),
-        _counter("write_sequence", "Counts write results, and wraps", SHORT_MAX),
-        _counter("exchanges", "Requests sent to the device"),
-        _counter("errors", "Requests that failed"),
-        _counter("writes", "Native writes and commands sent"),
-        _counter("writes_throttled", "Writes held back by the write budget"),
-    )
 }

@@ -1,54 +1,74 @@
-"""What a mapping makes of one kind of device. A site has many devices, but few of these."""
+"""The catalogue of a device's points: which it has, how they are mapped, and what sets each."""
 
 import math
-from collections.abc import Hashable
-from weakref import WeakValueDictionary
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from gateway.config.mapping.row import MappingRow
-from gateway.config.site import DevicePlan
-from southbound import Block, Command, Pace, Point
+from gateway.config.point_kinds import point_sources
+from gateway.config.point_kinds.source import Origin
+from southbound import Block, Driver, Pace, Point
 
 # A block is overdue when it is late by its period, or by this if that is longer.
 MIN_GRACE = 5.0
 
-Origin = Block | str
-"""Where a value comes from: the block that reads it, or else the point's own name."""
+
+class Polling(NamedTuple):
+    periods: Mapping[Block, float | None]
+    """The blocks to poll. A period of None is once, on connecting."""
+    max_age: Mapping[Block, float]
+    """For every block, the seconds after which its values are stale."""
 
 
-class Mapped:
-    """Never changed, so all devices with the same rows, blocks and periods share one."""
+class PointCatalogue:
+    """It never changes, so devices with the same driver and mapping share one.
 
-    def __init__(self, plan: DevicePlan) -> None:
-        self.rows = plan.rows
+    What a server works out from it can be shared too, in a `WeakKeyDictionary`.
+    """
+
+    def __init__(self, driver: Driver, rows: Sequence[MappingRow]) -> None:
+        self.sources = point_sources(driver, rows)
+        """Every point that the device has, mapped or not. All below is of the mapped ones."""
+        self.rows = tuple(rows)
         self.row_of: dict[str, MappingRow] = {}
-        """Each point's first row, which rules outside Modbus."""
-        for row in plan.rows:
+        """A point may have several rows. Its first rules outside Modbus."""
+        for row in rows:
             self.row_of.setdefault(row.point, row)
-        self.points: dict[str, Point] = {name: plan.point(name) for name in self.row_of}
+        self.points = {name: self.sources[name].point for name in self.row_of}
         self.recorded = [name for name, row in self.row_of.items() if row.history]
-        self._block_of = plan.driver.block_of
-        self.origin_of = {name: self._origin(point) for name, point in self.points.items()}
-        self.names_from: dict[Origin, list[str]] = {block: [] for block in plan.driver.blocks}
+        self.origin_of = {name: self.sources[name].origin for name in self.row_of}
+        self._blocks = tuple(driver.blocks)
+        self.names_from: dict[Origin, list[str]] = {block: [] for block in self._blocks}
         for name, origin in self.origin_of.items():
             self.names_from.setdefault(origin, []).append(name)
-        self.unmapped = [block for block in plan.driver.blocks if not self.names_from[block]]
-        self.periods = plan.poll_periods()
-        self.max_age = {block: block.max_age or math.inf for block in plan.driver.blocks}
-        for block, period in self.periods.items():
-            if period is not None:
-                self.max_age[block] = period + max(period, MIN_GRACE)
+        self.unmapped_blocks = [block for block in self._blocks if not self.names_from[block]]
+        self._pollings: dict[tuple[float, float], Polling] = {}
 
-    def _origin(self, point: Point) -> Origin:
-        block = self._block_of.get(point.name)
-        if block is None or block.pace is Pace.NEVER or isinstance(point, Command):
-            return point.name
-        return block
+    def find(self, name: str) -> Point | None:
+        """Mapped or not."""
+        return self.sources[name].point if name in self.sources else None
 
+    def for_driver(self, driver: Driver) -> "PointCatalogue":
+        """For another device of the same kind, whose driver may have made blocks of its own."""
+        return self if tuple(driver.blocks) == self._blocks else PointCatalogue(driver, self.rows)
 
-_in_use: WeakValueDictionary[Hashable, Mapped] = WeakValueDictionary()
+    def polling(self, poll: float, settings_poll: float) -> Polling:
+        if (key := (poll, settings_poll)) not in self._pollings:
+            periods = self._periods({Pace.LIVE: poll, Pace.SETTINGS: settings_poll})
+            max_age = {block: block.max_age or math.inf for block in self._blocks}
+            max_age |= {b: p + max(p, MIN_GRACE) for b, p in periods.items() if p is not None}
+            self._pollings[key] = Polling(periods, max_age)
+        return self._pollings[key]
 
-
-def mapped_by(plan: DevicePlan) -> Mapped:
-    # By identity, since hashing hundreds of rows is slow. A `Mapped` keeps both objects alive.
-    key = id(plan.rows), id(plan.driver.block_of), plan.section.poll, plan.section.settings_poll
-    return _in_use.get(key) or _in_use.setdefault(key, Mapped(plan))
+    def _periods(self, usual: Mapping[Pace, float]) -> dict[Block, float | None]:
+        """A block is polled as often as the most demanding of its rows asks."""
+        asked: dict[Block, list[float | None]] = {}
+        for row in self.rows:
+            block = self.sources[row.point].block
+            if block and block.pace not in (Pace.PUSHED, Pace.NEVER):
+                period = usual.get(block.pace) if row.poll is None else row.poll
+                asked.setdefault(block, []).append(period)
+        return {
+            block: min((period for period in periods if period is not None), default=None)
+            for block, periods in asked.items()
+        }

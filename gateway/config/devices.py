@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from gateway.config.catalogue import PointCatalogue
 from gateway.config.findings import Findings, without_empty_values
 from gateway.config.mapping import exported
 from gateway.config.mapping.dialects import EXPORT
@@ -61,6 +62,7 @@ class DeviceReader:
         self._left_out = left_out
         self._kept: dict[Path, MappingFile | None] = {}
         self._resolved: dict[tuple[object, ...], ResolvedMapping] = {}
+        self._catalogues: dict[ResolvedMapping, PointCatalogue] = {}
         self._named: set[tuple[object, ...]] = set()
 
     def read(self, given: Any, path: KeyPath) -> Placed | None:
@@ -86,7 +88,9 @@ class DeviceReader:
             self._findings.report((*path, "unit"), cause, "make them agree", warning=True)
         spans = () if bad & {"base", "mapping"} else mapping.spans
         gaps = () if section.mapping or driver.mapping_file else _filled_gaps(driver.name)
-        plan = DevicePlan(name, section, mapping.rows, driver)
+        if mapping not in self._catalogues:
+            self._catalogues[mapping] = PointCatalogue(driver, mapping.rows)
+        plan = DevicePlan(name, section, driver, self._catalogues[mapping].for_driver(driver))
         return Placed(plan, path, spans, mapping.coils, gaps)
 
     def _kind(self, name: str, path: KeyPath) -> type[Driver] | None:

@@ -9,7 +9,7 @@ from pydantic import SecretStr
 from gateway.config.findings import Findings
 from gateway.config.sections.site_file import LineSection
 from gateway.config.site import DevicePlan
-from southbound import LineSettings, Pace
+from southbound import LineSettings
 from southbound.settings import Endpoint, can_share
 
 # The estimate leaves out the time that devices take to answer, and writes.
@@ -141,39 +141,17 @@ def check_sharing(
             findings.report((*path, "address"), cause, "give each device on a line its own")
 
 
-class Demand(NamedTuple):
-    """What polling a device takes, per second."""
-
-    size: float
-    requests: float
-
-
-class LoadEstimator:
-    def __init__(self) -> None:
-        self._demands: dict[tuple[int, float, float], Demand] = {}
-
-    def estimate(self, settings: LineSettings, devices: Sequence[DevicePlan], apart: bool) -> float:
-        """The share of the line's time that its polls take."""
-        loads = []
-        for device in devices:
-            # Devices on one mapping share one tuple of rows.
-            key = id(device.rows), device.section.poll, device.section.settings_poll
-            if key not in self._demands:
-                self._demands[key] = _demand(device)
-            size, requests = self._demands[key]
-            loads.append(settings.wire_time(1) * size + device.driver.gap * requests)
-        return max(loads) if apart else sum(loads)
-
-
-def _demand(device: DevicePlan) -> Demand:
-    """A period of 0 takes whatever time is left, so it asks for none."""
-    rates = {
-        block: 1 / period
-        for block, period in device.poll_periods().items()
-        if period and block.pace is not Pace.PUSHED
-    }
-    size = sum((block.request_size + block.reply_size) * rate for block, rate in rates.items())
-    return Demand(size, sum(rates.values()))
+def estimate_load(settings: LineSettings, devices: Sequence[DevicePlan], apart: bool) -> float:
+    """The share of the line's time that its polls take."""
+    loads = [
+        sum(
+            (settings.wire_time(block.request_size + block.reply_size) + device.driver.gap) / period
+            for block, period in device.polling.periods.items()
+            if period  # `poll: 0` takes whatever time is left, so it asks for none
+        )
+        for device in devices
+    ]
+    return max(loads) if apart else sum(loads)
 
 
 def check_load(name: str, load: float, findings: Findings) -> None:

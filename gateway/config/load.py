@@ -115,7 +115,6 @@ class _SiteReader:
         self._findings = Findings(document)
         self._devices = DeviceReader(path.parent, self._findings, read, left_out)
         self._ports = line_rules.Ports()
-        self._loads = line_rules.LoadEstimator()
         self._placed: list[Placed] = []
         self._names: dict[tuple[str, str], KeyPath] = {}
         self._complete = True
@@ -232,7 +231,7 @@ class _SiteReader:
         if not apart and Endpoint.parse(port).scheme == "listen":
             line_rules.check_strangers(name, section, devices, findings)
         settings = line_rules.line_settings(name, section, devices, findings)
-        load = self._loads.estimate(settings, devices, apart)
+        load = line_rules.estimate_load(settings, devices, apart)
         line_rules.check_load(name, load, findings)
         return LinePlan(name, port, settings, devices, load)
 

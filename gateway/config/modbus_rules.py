@@ -38,7 +38,7 @@ def modbus_problems(
 
 def fallback_value(device: DevicePlan, name: str, text: str) -> Value:
     """What a watchdog writes to a point. Raises InvalidValue if it may not."""
-    point = device.driver.points.get(name)
+    point = device.catalogue.find(name)
     if point is None:
         raise InvalidValue(f"{device.name} has no point {name!r}")
     if not isinstance(point, Setpoint) or point.service:
@@ -51,7 +51,7 @@ def fallback_value(device: DevicePlan, name: str, text: str) -> Value:
     except InvalidValue as error:
         raise InvalidValue(f"not a value to fall back to: {error}") from None
     value = point.accept(typed)
-    row = next((row for row in device.rows if row.point == name), None)
+    row = device.catalogue.row_of.get(name)
     if row and isinstance(value, int | float):
         if row.min is not None and value < row.min:
             raise InvalidValue(f"{name}: {text} is below the mapping's min, {row.min:g}")

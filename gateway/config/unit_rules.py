@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from gateway.config.catalogue import PointCatalogue
 from gateway.config.findings import Findings
 from gateway.config.mapping.addresses import LAST_REGISTER
 from gateway.config.mapping.row import MappingRow, shared
@@ -82,7 +83,8 @@ def _without_contested(placed: Placed, contested: int, findings: Findings) -> Pl
             what = "buttons" if lost[0].trigger == "write" else "points"
             cause = f"{device.name} has no {what} at {first} to {last}: another device is there"
             findings.report(placed.path, cause, "to have them, move that device", warning=True)
-            device = replace(device, rows=tuple(_off_modbus(device.rows, lost)))
+            rows = list(_off_modbus(device.rows, lost))
+            device = replace(device, catalogue=PointCatalogue(device.driver, rows))
     if device is placed.device:
         return placed
     return Placed(device, placed.path, spans_of(device.rows), coils_of(device.rows))

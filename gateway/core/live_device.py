@@ -7,7 +7,6 @@ from datetime import datetime, tzinfo
 from time import monotonic
 from typing import Any
 
-from gateway.config.mapping.row import MappingRow
 from gateway.config.site import DevicePlan
 from gateway.core.callers import Caller, Result, permission
 from gateway.core.services import Services
@@ -51,9 +50,6 @@ class LiveDevice:
     def name(self) -> str:
         return self.plan.name
 
-    def row(self, name: str) -> MappingRow | None:
-        return self.store.mapped.row_of.get(name)
-
     def start(self) -> None:
         """Start polling, unless that runs already."""
         if not self._polling:
@@ -75,7 +71,6 @@ class LiveDevice:
     def follow(self, plan: DevicePlan, line: str, device: Device, timezone: tzinfo) -> None:
         """Take on a reloaded site, and then `start`. A new driver means another unit."""
         before, same_unit = self.plan, device.driver is self.driver
-        periods = self.store.mapped.periods
         self.line, self.driver, device.totals = line, device.driver, self.totals
         if plan != before or not same_unit:
             self.plan = plan
@@ -86,7 +81,7 @@ class LiveDevice:
         if not same_unit:
             self.actions = {action.name: action for action in device.driver.actions}
             self.health.meet_anew()
-        if device is not self._device or self.store.mapped.periods != periods:
+        if device is not self._device or plan.polling.periods != before.polling.periods:
             self.stop_reading()
             self._device = device
             self.sender.use(device)
@@ -102,21 +97,22 @@ class LiveDevice:
 
     async def read_now(self, names: Iterable[str]) -> dict[str, Value | None]:
         """Read points afresh, mapped or not; None is absent. Raises DeviceError."""
-        blocks, device = {}, self._device
-        for name in names:
-            if name not in self.driver.points:
-                raise NotSupported(f"{self.name} has no point {name!r}")
-            blocks[name] = self.driver.block_of[name]
+        names, catalogue, device = list(names), self.plan.catalogue, self._device
+        if unknown := [name for name in names if name not in catalogue.sources]:
+            raise NotSupported(f"{self.name} has no point {unknown[0]!r}")
+        blocks = {name: catalogue.sources[name].block for name in names}
         values: dict[str, Value | None] = {}
         try:
             for block in dict.fromkeys(blocks.values()):
-                if block.pace is not Pace.NEVER:
+                if block and block.pace is not Pace.NEVER:
                     if error := self.sender.unreachable():
                         raise error
                     values |= await device.read(block)
         finally:
             self._poller.probe_after_failure()
-        return {name: values.get(name) for name in blocks}
+        cells = self.store.points
+        values |= {name: cells[name].value for name in names if not blocks[name] and name in cells}
+        return {name: values.get(name) for name in names}
 
     def deadline(
         self, arrival: Arrival, seconds: float | None = None, patience: float = math.inf

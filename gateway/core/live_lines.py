@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Coroutine, Hashable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
@@ -193,11 +192,11 @@ def _with_driver(
     plan: DevicePlan, running: LiveDevice | None = None, same_unit: bool = False
 ) -> DevicePlan:
     """A driver learns as it runs, so each unit keeps its own."""
-    return replace(plan, driver=running.driver) if running and same_unit else plan.with_new_driver()
+    return plan.with_driver(running.driver) if running and same_unit else plan.with_new_driver()
 
 
 def _overlap(old: LiveLine, new: LiveLine) -> bool:
-    """A device that has moved may have only found another name for the same port."""
+    """Whether two lines may be one port. A device that has moved suggests a second name for it."""
     shared = can_share(old.plan.settings.hello, new.plan.settings.hello)
     return (old.plan.port == new.plan.port and not shared) or not {*old.devices}.isdisjoint(
         new.devices

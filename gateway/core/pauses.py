@@ -16,7 +16,7 @@ from southbound import Line
 log = logging.getLogger(__name__)
 
 LONGEST = 24 * 3600.0
-# Of the silence that a device bears. The rest is for a port that is handed back late.
+# A pause may use this share of a device's keep-alive limit, in case the port is handed back late.
 SAFE_SHARE = 2 / 3
 REASON = "the line is paused for service work"
 GATEWAY = Caller("gateway", Role.SERVICE)
@@ -144,7 +144,7 @@ class Pauses:
 
 
 def _bearable(device: LiveDevice) -> float:
-    """Counted from its last answer, so that pauses in a row add up."""
+    """The seconds of silence that a device can still bear, counted from its last answer."""
     driver = device.driver
     if not driver.keep_alive_period:
         return math.inf

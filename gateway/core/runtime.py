@@ -64,7 +64,7 @@ class Runtime:
         """The devices are simulators, as in the demo."""
         self.started = monotonic()
         self.stalls = Stalls()
-        self._audit_trouble = SystemAlarm(self.alarms, "audit", "The audit log cannot be written")
+        self._audit_alarm = SystemAlarm(self.alarms, "audit", "The audit log cannot be written")
         self.history = History(self)
         """It records only while it is entered."""
         self._load = load
@@ -159,7 +159,7 @@ class Runtime:
             await self._live_lines.handed_over()
 
     async def _apply(self, site: Site, caller: Caller) -> None:
-        """Only the switch is one step. All else gives way to the lines that are polled."""
+        """Lines are built and started one at a time, so polls go on. The switch is one step."""
         drafts = []
         for draft in self._live_lines.drafts(site):
             drafts.append(draft)
@@ -201,7 +201,7 @@ class Runtime:
         while True:
             if self.audit.trouble:
                 await self.audit.on_disk()
-            self._audit_trouble.show(self.audit.trouble)
+            self._audit_alarm.show(self.audit.trouble)
             await self._clock_values.saved()
             await asyncio.sleep(AUDIT_PERIOD)
 

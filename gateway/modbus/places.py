@@ -4,8 +4,8 @@ from collections.abc import Container, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+from gateway.config.catalogue import PointCatalogue
 from gateway.config.mapping.row import MappingRow
-from gateway.core.mapped import Mapped
 from gateway.modbus.codec import Codec, codec_for
 from southbound import Command
 
@@ -50,20 +50,22 @@ class Tables(NamedTuple):
     coils: Places
 
 
-_in_use: WeakKeyDictionary[Mapped, dict[str, Tables]] = WeakKeyDictionary()
+_in_use: WeakKeyDictionary[PointCatalogue, dict[str, Tables]] = WeakKeyDictionary()
 
 
-def tables_of(mapped: Mapped, encoding: str) -> Tables:
-    by_encoding = _in_use.setdefault(mapped, {})
+def tables_of(catalogue: PointCatalogue, encoding: str) -> Tables:
+    by_encoding = _in_use.setdefault(catalogue, {})
     if encoding not in by_encoding:
-        commands = {name for name, point in mapped.points.items() if isinstance(point, Command)}
+        commands = {name for name, point in catalogue.points.items() if isinstance(point, Command)}
         registers = [
             Place(row.address, row, codec_for(row, encoding))
-            for row in mapped.rows
+            for row in catalogue.rows
             if row.address is not None
         ]
         coils = [
-            Place(row.coil, _whole(row), COIL_CODEC) for row in mapped.rows if row.coil is not None
+            Place(row.coil, _whole(row), COIL_CODEC)
+            for row in catalogue.rows
+            if row.coil is not None
         ]
         by_encoding[encoding] = Tables(Places(registers, commands), Places(coils, commands))
     return by_encoding[encoding]

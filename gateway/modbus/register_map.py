@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
+from gateway.config.point_kinds.status import LONG_MAX, SHORT_MAX
 from gateway.config.sections.modbus import ModbusSection
 from gateway.core.live_device import LiveDevice
 from gateway.core.values.store import Change, Store
@@ -11,7 +12,6 @@ from gateway.modbus.gateway_unit import assign_slots, gateway_unit
 from gateway.modbus.places import tables_of
 from gateway.modbus.unit import Coils, Own, Part, Unit
 from gateway.modbus.watchdog import Watchdog
-from gateway.status import LONG_MAX, SHORT_MAX
 
 # What clients send when they take the server for a single device.
 ANY_UNIT = (0, 255)
@@ -70,7 +70,7 @@ class RegisterMap:
 def _unit(section: ModbusSection, devices: list[LiveDevice]) -> Unit:
     registers, coils = [], []
     for device in devices:
-        tables, base = tables_of(device.store.mapped, section.encoding), device.plan.section.base
+        tables, base = tables_of(device.store.catalogue, section.encoding), device.plan.section.base
         registers.append(Part(device, base, tables.registers))
         coils.append(Part(device, base, tables.coils))
     table = Coils(coils, section.stale, devices)

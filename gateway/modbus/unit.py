@@ -10,7 +10,6 @@ from gateway.core.values.store import NOT_CURRENT, Cell, Quality
 from gateway.modbus.codec import Codec
 from gateway.modbus.pdu import MAX_WRITE, Code, ModbusError, Read
 from gateway.modbus.places import Place, Places
-from gateway.status import STATUS_POINTS
 from southbound import Pace, Value
 
 READABLE = 0
@@ -236,7 +235,7 @@ class Unit:
         unknown = [field.source for field in fields if field.source.quality in NOT_CURRENT]
         word = bits_of(fields)
         if any(self._stale != "hold" or source.value is None for source in unknown):
-            status = [field for field in fields if field.row.point in STATUS_POINTS]
+            status = [field for field in fields if _is_diagnostic(field)]
             word |= 0xFFFF & ~mask_of(status)
         self._put(address, word.to_bytes(2), bool(unknown))
 
@@ -266,6 +265,10 @@ class Coils(Unit):
         unknown = quality in NOT_CURRENT and (self._stale != "hold" or value is None)
         self.image[2 * address + 1] = bool(value)
         self.faults[address] = Code.NO_RESPONSE if unknown else READABLE
+
+
+def _is_diagnostic(field: Field) -> bool:
+    return not field.device or field.device.plan.catalogue.sources[field.row.point].diagnostic
 
 
 def _meets(span: range, start: int, stop: int) -> bool:

@@ -154,15 +154,17 @@ def _csv_line(*texts: str) -> str:
 def _recorded_points(site: Site, plan: DevicePlan, patterns: Sequence[str]) -> list[Point]:
     if not site.history:
         raise NotRecorded("the site records no history; add a `history:` section to its file")
-    marked = [row.point for row in plan.rows if row.history]
-    unmarked = ({row.point for row in plan.rows} | set(plan.driver.points)) - set(marked)
+    marked = plan.catalogue.recorded
+    unmarked = plan.catalogue.sources.keys() - marked
     for name in patterns:
         if name in unmarked:
             raise NotRecorded(f"{name} is not recorded; set `history` in its row of the mapping")
     if not marked:
         raise NotRecorded(f"no row in the mapping of {plan.name} has `history`")
     try:
-        return [plan.point(name) for name in names.select("recorded point", patterns, marked)]
+        return [
+            plan.catalogue.points[name] for name in names.select("recorded point", patterns, marked)
+        ]
     except ToolError as error:
         raise NotRecorded(str(error)) from None
 

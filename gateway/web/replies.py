@@ -6,7 +6,6 @@ import logging
 import re
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from datetime import UTC, datetime
-from time import perf_counter
 from typing import Any, TypeVar
 
 from aiohttp import web
@@ -14,6 +13,7 @@ from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from gateway.core.callers import Result
+from gateway.core.pacing import paced
 from gateway.status import Outcome
 from gateway.web.wire import encode_result, left_open
 
@@ -23,7 +23,7 @@ B = TypeVar("B", bound="Body")
 
 MAX_BODY = 64 * 1024
 BODY_TIMEOUT = 60.0
-SLICE = 0.001
+CHUNK = 16 * 1024
 PAGE = 100
 MAX_PAGE = 200
 HTTP_STATUS = {
@@ -100,14 +100,13 @@ async def page(
     """The items whose `words` hold each word of `search`, from `offset`, `limit` at most."""
     start, limit = number_in(request, "offset"), min(number_in(request, "limit", PAGE), MAX_PAGE)
     if wanted := request.query.get("search", "").casefold().split()[:8]:
-        texts = ((item, words(item).casefold()) for item in items)
-        items = [
-            item
-            async for some in _in_slices(texts)
-            for item, text in some
-            if all(word in text for word in wanted)
-        ]
+        items = [item async for item in paced(items) if _holds_all(words(item), wanted)]
     return with_list({"total": len(items)}, key, items[start : start + limit], view)
+
+
+def _holds_all(text: str, words: Sequence[str]) -> bool:
+    folded = text.casefold()
+    return all(word in folded for word in words)
 
 
 def with_list(
@@ -130,21 +129,13 @@ def with_list(
 
 async def streamed(pieces: Iterator[str]) -> AsyncIterator[bytes]:
     """A body that holds up no serial line, however long all its pieces take to make."""
-    async for some in _in_slices(pieces):
-        yield "".join(some).encode()
-
-
-async def _in_slices(work: Iterator[T]) -> AsyncIterator[list[T]]:
-    """What `work` yields, with a turn for the event loop after each SLICE of time."""
-    done, due = [], perf_counter() + SLICE
-    for item in work:
-        done.append(item)
-        if perf_counter() > due:
-            yield done
-            await asyncio.sleep(0)
-            done, due = [], perf_counter() + SLICE
-    if done:
-        yield done
+    chunk = bytearray()
+    async for piece in paced(pieces):
+        chunk += piece.encode()
+        if len(chunk) >= CHUNK:
+            yield bytes(chunk)
+            chunk.clear()
+    yield bytes(chunk)
 
 
 def answer(result: Result, **more: object) -> web.Response:

@@ -10,8 +10,8 @@ import pytest
 
 import gateway
 import southbound
+from gateway.config.point_kinds.status import STATUS_POINTS
 from gateway.formats import catalogue
-from gateway.status import STATUS_POINTS
 from gateway.translation import LOCALE, PLACEHOLDER, choose, texts_for
 from southbound.registry import load_driver
 

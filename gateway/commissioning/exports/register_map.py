@@ -29,7 +29,7 @@ def register_map(site: Site, only: Sequence[str] = ()) -> Sheet:
     rows: list[Sequence[Cell]] = []
     for plan in chosen_devices(site, only):
         for row in plan.rows:
-            point = plan.point(row.point)
+            point = plan.catalogue.points[row.point]
             node = plan.node_id(row.point)
             modbus = _modbus(plan, row, first_reference)
             about = point.unit, row.access, node, exported.description(row, point)

@@ -11,7 +11,6 @@ from gateway.config.mapping import exported
 from gateway.config.mapping.row import MappingRow
 from gateway.config.sections.modbus import ModbusSection
 from gateway.config.site import DevicePlan, Site
-from gateway.status import STATUS_POINTS
 from southbound import Point
 
 MOST_NAMED = 5
@@ -33,6 +32,7 @@ class Tag:
     address: int
     """On the wire, with the device's base."""
     is_coil: bool
+    is_status: bool
 
     @property
     def type(self) -> str:
@@ -42,10 +42,6 @@ class Tag:
     @property
     def size(self) -> int:
         return 1 if self.is_coil else self.row.size
-
-    @property
-    def is_status(self) -> bool:
-        return self.row.point in STATUS_POINTS
 
     @property
     def is_scaled(self) -> bool:
@@ -96,8 +92,8 @@ def _tags(plan: DevicePlan) -> Iterator[Tag]:
                 name = "-".join((row.point, *(mark for mark in marks if marks[mark])))
                 taken[name] += 1
                 name += f"-{taken[name]}" if taken[name] > 1 else ""
-                point = plan.point(row.point)
-                yield Tag(plan.name, name, row, point, plan.section.base + address, is_coil)
+                source, place = plan.catalogue.sources[row.point], plan.section.base + address
+                yield Tag(plan.name, name, row, source.point, place, is_coil, source.diagnostic)
 
 
 def mostly(flags: Iterable[bool]) -> bool:

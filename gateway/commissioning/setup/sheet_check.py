@@ -9,8 +9,8 @@ from gateway.config.mapping.file import read_mapping
 from gateway.config.mapping.row import MappingRow
 from gateway.config.mapping.row_rules import with_default_type
 from gateway.config.mapping.rules import resolve
+from gateway.config.point_kinds import point_sources
 from gateway.config.site import DevicePlan, Site
-from gateway.status import STATUS_POINTS
 
 Holder = tuple[int | None, int | None, str]
 """A line of the table, or None for another device; the bit; the point."""
@@ -23,8 +23,8 @@ def check_rows(
     """For each row. Those whose index is in `offer` get a `free` register."""
     data, lines = sheet.edited(rows)
     table = read_mapping(data, "the mapping")
-    points = {**STATUS_POINTS, **device.driver.points}
-    parsed = {e.line: e.row for e in table.entries if e.sound and e.row.point in points}
+    sources = point_sources(device.driver, [entry.row for entry in table.entries])
+    parsed = {e.line: e.row for e in table.entries if e.sound and e.row.point in sources}
     found: dict[int | None, dict[str, Any]] = {
         line: {"problems": [], "overlaps": [], "type": None, "free": None} for line in lines
     }
@@ -35,7 +35,7 @@ def check_rows(
     holders = _neighbours(site, device)
     sizes = {}
     for line, row in parsed.items():
-        sized = with_default_type(row.model_copy(update={"address": 0}), points[row.point])
+        sized = with_default_type(row.model_copy(update={"address": 0}), sources[row.point].point)
         found[line]["type"], sizes[line] = sized.type, sized.size
         for register in _registers(sized.model_copy(update={"address": row.address})):
             holders.setdefault(register, []).append((line, row.bit, row.point))

@@ -18,6 +18,7 @@ from gateway.commissioning import secrets
 from gateway.commissioning.capture import file as capture
 from gateway.commissioning.capture.writer import Piece, Writer, header, name_of
 from gateway.commissioning.support.site_copy import WITHHELD, SiteCopy
+from gateway.config.catalogue import PointCatalogue
 from gateway.config.line_rules import dial_in_apart
 from gateway.config.mapping.row import MappingRow
 from gateway.config.site import DevicePlan
@@ -95,17 +96,17 @@ def _members(copy: SiteCopy, running: _Running | None) -> Iterator[tuple[str, st
     devices = running.devices if running else on_disk
     known = copy.secrets | secrets.secrets_of(device.driver for device in (*devices, *on_disk))
     scrub = _Scrubber(known, copy.variables)
-    mappings: dict[int, str] = {}
+    mappings: dict[PointCatalogue, str] = {}
     for device in devices:
-        if id(device.rows) not in mappings:
-            mappings[id(device.rows)] = name = scrub.text(f"mappings/{device.name}.csv")
+        if device.catalogue not in mappings:
+            mappings[device.catalogue] = name = scrub.text(f"mappings/{device.name}.csv")
             yield name, scrub.text(_mapping(device))
     about = {
         "version": VERSION,
         "made": datetime.now(UTC).isoformat(timespec="seconds"),
         "running": running is not None,
         "problems": scrub.data(copy.problems),
-        "mappings": scrub.data({device.name: mappings[id(device.rows)] for device in devices}),
+        "mappings": scrub.data({device.name: mappings[device.catalogue] for device in devices}),
     }
     yield "about.json", _json(about | _versions())
     yield "site.yaml", scrub.text(copy.text)

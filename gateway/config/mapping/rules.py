@@ -9,8 +9,8 @@ from gateway.config.mapping.dialects import EXPORT, KEPWARE
 from gateway.config.mapping.row import MappingRow, shared
 from gateway.config.mapping.row_rules import Finding, findings, with_default_type
 from gateway.config.mapping.table import PLACING, Entry, MappingFile, summarised, with_dependents
+from gateway.config.point_kinds import point_sources
 from gateway.formats.problems import Problem, did_you_mean, quoted
-from gateway.status import STATUS_POINTS
 from southbound import Driver, Point
 
 # Each takes a search through all of a driver's points.
@@ -35,12 +35,14 @@ class ResolvedMapping:
 
 def default_mapping(driver: Driver) -> ResolvedMapping:
     """For a driver that ships none."""
-    names = [*STATUS_POINTS, *(name for name, p in driver.points.items() if not p.service)]
+    names = [name for name, source in point_sources(driver).items() if not source.point.service]
     return ResolvedMapping(tuple(shared(MappingRow(point=name)) for name in names))
 
 
 def resolve(mapping: MappingFile, driver: Driver) -> ResolvedMapping:
-    points = {**STATUS_POINTS, **driver.points}
+    sources = point_sources(driver, [entry.row for entry in mapping.entries])
+    points = {name: source.point for name, source in sources.items()}
+    always = [name for name, source in sources.items() if source.diagnostic]
     found: list[tuple[int, Finding]] = []
     rows: Numbered = []
     entries, concessions = _fitted(mapping, points)
@@ -61,8 +63,8 @@ def resolve(mapping: MappingFile, driver: Driver) -> ResolvedMapping:
         found.append((line, Finding(f"{driver.name} has no point {quoted(row.point)}", fix)))
     first = {row.point: (line, row) for line, row in reversed(rows)}
     found += [*_overlaps(rows), *_shared_coils(rows)]
-    found += [*_repeats(rows, first), *_name_clashes(first, driver)]
-    unmapped = [MappingRow(point=name) for name in STATUS_POINTS if name not in first]
+    found += [*_repeats(rows, first), *_name_clashes(first, always, driver)]
+    unmapped = [MappingRow(point=name) for name in always if name not in first]
     return ResolvedMapping(
         tuple(map(shared, (*(row for _, row in rows), *unmapped))),
         spans_of(row for _, row in rows),
@@ -168,7 +170,7 @@ def _repeats(
 
 
 def _name_clashes(
-    first: dict[str, tuple[int, MappingRow]], driver: Driver
+    first: dict[str, tuple[int, MappingRow]], always: Iterable[str], driver: Driver
 ) -> Iterator[tuple[int, Finding]]:
     """The driver's own names form a tree, so only a `node` can spoil it."""
     renamed = {point: (line, row.node) for point, (line, row) in first.items() if row.node}
@@ -183,7 +185,7 @@ def _name_clashes(
 
     for action in driver.actions:
         add(action.name, f"the action {action.name}")
-    for point in (*STATUS_POINTS, *first):
+    for point in (*always, *first):
         if point not in renamed:
             add(point, point)
     for point, (line, node) in sorted(renamed.items(), key=lambda item: item[1]):

@@ -147,7 +147,7 @@ class Alarms:
         for device in devices:
             watch = before.get(device.name)
             if not watch or watch.plan is not device.plan:
-                watch = _Watch(device, device.plan, conditions_of(device.store.mapped))
+                watch = _Watch(device, device.plan, conditions_of(device.store.catalogue))
                 changed.append(watch)
                 self._made.setdefault(device.name, {})
             self._watches[device.name] = watch
@@ -187,13 +187,13 @@ class Alarms:
             self._follow(alarm or self._alarm_for(watch, condition), quality, active)
 
     def _take_on(self, watch: _Watch, before: _Watch | None) -> None:
-        """A condition that stays as it was, and has never been met, needs no second look."""
+        """Evaluate a new or reloaded device. Unchanged conditions without an alarm are skipped."""
         made, conditions = self._made[watch.plan.name], watch.conditions
         for name, alarm in list(made.items()):
             message, revision = alarm.message, alarm.revision
             self._alarm_for(watch, conditions.named[name])
             self._evaluate(watch, conditions.named[name])
-            # Only now, or a new limit would be told with the old one's verdict.
+            # Only after the evaluation, or a new limit would be announced with the old one's state.
             if alarm.retained and alarm.message != message and alarm.revision == revision:
                 self._announce(alarm)
         if before:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+from gateway.config.catalogue import PointCatalogue
 from gateway.config.mapping.row import MappingRow
-from gateway.core.mapped import Mapped
 from southbound import Point, Value
 
 OFFLINE_SEVERITY = 800
@@ -33,24 +33,24 @@ OFFLINE = Condition("offline", "status.online", "The device is offline", OFFLINE
 
 
 class Conditions:
-    """Those of one mapping, shared like it."""
+    """The conditions of one catalogue, shared by all devices that use it."""
 
-    def __init__(self, mapped: Mapped) -> None:
+    def __init__(self, catalogue: PointCatalogue) -> None:
         self.moved_by = {
             name: found
-            for name, point in mapped.points.items()
-            if (found := list(_moved_by(point, mapped.row_of[name])))
+            for name, point in catalogue.points.items()
+            if (found := list(_moved_by(point, catalogue.row_of[name])))
         }
         """By point, those to look at when it changes."""
         self.named = {each.name: each for found in self.moved_by.values() for each in found}
         self.all = frozenset(self.named.values())
 
 
-_in_use: WeakKeyDictionary[Mapped, Conditions] = WeakKeyDictionary()
+_in_use: WeakKeyDictionary[PointCatalogue, Conditions] = WeakKeyDictionary()
 
 
-def conditions_of(mapped: Mapped) -> Conditions:
-    return _in_use.get(mapped) or _in_use.setdefault(mapped, Conditions(mapped))
+def conditions_of(catalogue: PointCatalogue) -> Conditions:
+    return _in_use.get(catalogue) or _in_use.setdefault(catalogue, Conditions(catalogue))
 
 
 def _moved_by(point: Point, row: MappingRow) -> Iterator[Condition]:

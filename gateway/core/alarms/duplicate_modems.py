@@ -13,11 +13,11 @@ PERIOD = 1.0
 async def watch_duplicate_modems(
     lines: Callable[[], Mapping[str, LiveLine]], alarms: Alarms
 ) -> None:
-    troubles: dict[str, SystemAlarm] = {}
+    line_alarms: dict[str, SystemAlarm] = {}
     while True:
         causes = {name: cause for name, live in lines().items() if (cause := live.line.rivalry)}
-        for name in causes.keys() - troubles.keys():
-            troubles[name] = SystemAlarm(alarms, f"rivals.{name}", f"Line {name} is not served")
-        for name, trouble in troubles.items():
-            trouble.show(causes.get(name))
+        for name in causes.keys() - line_alarms.keys():
+            line_alarms[name] = SystemAlarm(alarms, f"rivals.{name}", f"Line {name} is not served")
+        for name, alarm in line_alarms.items():
+            alarm.show(causes.get(name))
         await asyncio.sleep(PERIOD)

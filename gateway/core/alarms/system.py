@@ -35,7 +35,7 @@ class SystemAlarm:
 @contextlib.asynccontextmanager
 async def started_when_possible(
     start: Callable[[contextlib.AsyncExitStack], Awaitable[object]],
-    trouble: SystemAlarm,
+    alarm: SystemAlarm,
     tasks: SupervisedTasks,
 ) -> AsyncIterator[None]:
     """Runs a part of the gateway that needs a file. `start` puts its undoing on the stack.
@@ -50,22 +50,22 @@ async def started_when_possible(
                 await start(parts)
                 running.push_async_exit(parts.pop_all())
         except expected as error:
-            trouble.show(error)
+            alarm.show(error)
             return False
-        trouble.show(None)
+        alarm.show(None)
         return True
 
     async def keep_trying() -> None:
         while True:
             await asyncio.sleep(RETRY_PERIOD)
-            if trouble.active:
+            if alarm.active:
                 await attempt(ConfigError, OSError)
 
     async with contextlib.AsyncExitStack() as running:
         if await attempt(ConfigError):
             yield
             return
-        retrying = tasks.start(f"start of {trouble.name}", keep_trying())
+        retrying = tasks.start(f"start of {alarm.name}", keep_trying())
         try:
             yield
         finally:

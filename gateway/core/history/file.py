@@ -133,7 +133,7 @@ class HistoryFile:
             free, reserve = self._room(needed)
             if free < reserve / 2:
                 raise OSError(errno.ENOSPC, "the disk is almost full")
-        # The journal comes and goes, and the alarm must not with it.
+        # A margin once cramped, or the alarm would come and go as the journal grows and shrinks.
         self.cramped = free < reserve + self.cramped * min(2 * JOURNAL_SIZE, 4 * reserve)
         self._number_new(series)
         with self._db:

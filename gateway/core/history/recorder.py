@@ -103,7 +103,7 @@ class History(Recording):
     async def ask(self, question: Callable[[Reader], T]) -> T:
         with contextlib.suppress(HistoryUnavailable):
             return await super().ask(question)
-        # The recorder's own connection outlasts a full disk, and sets a damaged file aside.
+        # On a full disk no new connection can be opened, so ask through the recorder's own.
         try:
             return await self._on_file(lambda file: question(file.reader))
         except (sqlite3.Error, OSError) as error:

@@ -18,8 +18,11 @@ def is_held(state: Path) -> bool:
 
 
 def lock(state: Path, exclusive: bool) -> contextlib.ExitStack:
-    """Raises BlockingIOError. Both are locked: a read-only folder may lack the file, and the
-    first release knows only the file."""
+    """Raises BlockingIOError.
+
+    Both the folder and a file in it are locked: a read-only folder may lack the file, and NFS can
+    lock only a file.
+    """
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":
             import fcntl

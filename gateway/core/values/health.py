@@ -6,8 +6,10 @@ import math
 from collections.abc import Callable, Sequence
 from time import monotonic
 
+from gateway.config.point_kinds.status import LONG_MAX, SHORT_MAX, STATUS_POINTS
+from gateway.core.pacing import paced
 from gateway.core.values.store import Store
-from gateway.status import LONG_MAX, SHORT_MAX, STATUS_POINTS, Outcome
+from gateway.status import Outcome
 from southbound import Block, Device, DeviceError
 
 log = logging.getLogger(__name__)
@@ -15,7 +17,6 @@ log = logging.getLogger(__name__)
 # Seconds after the start in which a station that has not dialled in is only "connecting".
 TIME_TO_DIAL_IN = 60.0
 COUNTERS_PERIOD = 1.0
-DEVICES_AT_ONCE = 100
 
 
 class Health:
@@ -28,16 +29,15 @@ class Health:
         self.on_offline: Callable[[], None] = lambda: None
         self.throttled = 0
         self.answered_at = -math.inf
-        """When this very unit last gave a reading."""
+        """Of the last reading from this unit. A reload that puts another in its place resets it."""
         self.read_at = monotonic()
-        """When the device last did, or else its start."""
+        """Of the last reading from any unit under this name, or else of the device's start."""
         self._totals = device.totals
         self._store = store
         self._failing: dict[Block, str] = {}
         self._readings = 0
         self._errors_at_reading = dict(self._totals.errors)
         self._write_sequence = 0
-        store.put({name: point.type() for name, point in STATUS_POINTS.items()})
         self._show_message()
 
     def went_online(self) -> None:
@@ -102,7 +102,7 @@ class Health:
         )
 
     def has_failed_since_reading(self, kind: type[DeviceError] | None = None) -> bool:
-        """In any exchange, and in this way or any."""
+        """Whether an exchange has failed since the last reading; with `kind`, in that way."""
         errors, before = self._totals.errors, self._errors_at_reading
         names = [kind.__name__] if kind else errors
         return any(errors[name] > before.get(name, 0) for name in names)
@@ -123,8 +123,6 @@ async def show_counters(devices: Callable[[], Sequence[Health]]) -> None:
     """One task for the whole site, since waking up costs more than the counting does."""
     while True:
         began = monotonic()
-        for number, health in enumerate(devices(), 1):
+        async for health in paced(devices()):
             health.show_counters()
-            if number % DEVICES_AT_ONCE == 0:
-                await asyncio.sleep(0)
         await asyncio.sleep(began + COUNTERS_PERIOD - monotonic())

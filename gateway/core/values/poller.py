@@ -16,10 +16,10 @@ from southbound import Block, Busy, Device, DeviceError, LineDown, NoReply, Pace
 BUSY_PAUSE = 0.25
 # A long read lets the other devices of its line go first after this many seconds.
 TURN = 0.1
+# On a line without other devices, it lets the device's own live values go first after this long.
+LONE_TURN = 3.0
 # After this long without a reading the device is probed, so that `online` means something.
 MAX_SILENCE = 8.0
-# Alone on its line, it lets the device's own live values go first.
-LONE_TURN = 3.0
 # Long waits end on a common tick, since waking the process costs as much as a poll's own work.
 TICK = 0.025
 
@@ -36,7 +36,7 @@ class Poller:
         self._stalls = stalls
         self._probe = device.driver.blocks[0]
         phase = zlib.crc32(plan.name.encode()) / 2**32
-        self._schedule = Schedule(store.mapped.periods, plan.section.settings_poll, phase)
+        self._schedule = Schedule(plan.polling.periods, plan.section.settings_poll, phase)
         self._block_failures: Counter[Block] = Counter()
         self._probe_failures = 0
         self._probe_due = 0.0
@@ -69,7 +69,7 @@ class Poller:
         self._doubted = other._doubted or self._long_unanswered()
 
     def detach(self) -> None:
-        """What the device still says is no longer this store's."""
+        """Keep any further readings of the device out of the store."""
         self._device.on_reading = lambda block, values: None
         self._device.on_line_change = lambda: None
 
@@ -143,7 +143,7 @@ class Poller:
         self._probe_due = monotonic() + rest_after(self._probe_failures, line_time)
 
     def _shared_time_since(self, busy_before: float) -> float:
-        """Without the writes that went ahead of the poll, which are no fault of its block."""
+        """The time that polls took from other devices. Writes that went ahead do not count."""
         spent = self._device.totals.busy_polling - busy_before
         return spent if self._device.has_neighbours else 0
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from southbound import Block
 
 BACKOFF = (0.5, 1.0, 2.0, 5.0)
-# What fails rests this many times as long as it held the line, so it takes under a tenth of it.
-# Ten would not do: the rest begins while the line is still kept quiet for the failure.
+# A failed read waits this many times as long as it held the line, so that a dead device takes under
+# a tenth of the line's time. Ten is too few, since the line also stays quiet after a timeout.
 REST_FACTOR = 11
 
 

@@ -15,10 +15,9 @@ from time import monotonic
 from typing import NamedTuple
 
 from gateway.config.mapping.row import MappingRow
+from gateway.config.point_kinds.source import Origin
 from gateway.config.site import DevicePlan
-from gateway.core.mapped import Mapped, Origin, mapped_by
-from gateway.status import STATUS_POINTS
-from southbound import Block, Command, Point, Record, Value
+from southbound import Block, Point, Record, Value
 
 
 class Quality(StrEnum):
@@ -91,7 +90,8 @@ class Change(NamedTuple):
 class Store:
     def __init__(self, plan: DevicePlan) -> None:
         self.device = plan.name
-        self.mapped: Mapped = mapped_by(plan)
+        self.catalogue = plan.catalogue
+        self._max_age = plan.polling.max_age
         self.recorded: list[Cell] = []
         """The cells that are marked for history."""
         self.announce: Callable[[Change], None] = _ignore
@@ -109,52 +109,57 @@ class Store:
 
     def rearrange(self, plan: DevicePlan, same_unit: bool) -> None:
         """Follow this plan. What is known of the same unit stays known."""
-        before, mapped = self.mapped, mapped_by(plan)
+        before, catalogue = self.catalogue, plan.catalogue
         if not same_unit:
-            self._known = {n: known for n, known in self._known.items() if n in STATUS_POINTS}
-        for block in before.unmapped:
-            # Nothing has kept it up, so it may be of any age: no value to hold for a new row.
+            self._known = {
+                origin: known
+                for origin, known in self._known.items()
+                if isinstance(origin, str) and before.sources[origin].diagnostic
+            }
+        for block in before.unmapped_blocks:
+            # Nothing has polled it, so its values may be of any age, and a new row gets none.
             if (known := self._known.get(block)) and known.quality is Quality.STALE:
-                self._known[block] = self._at_first(block)
+                self._known[block] = _Known({})
         cells = self._cells if plan.name == self.device else {}
-        self.device, self.mapped, self._cells = plan.name, mapped, {}
-        if not same_unit or before.names_from.keys() != mapped.names_from.keys():
+        self.device, self.catalogue, self._cells = plan.name, catalogue, {}
+        if not same_unit or before.names_from.keys() != catalogue.names_from.keys():
             self._known = {
                 origin: self._known.get(origin) or self._at_first(origin)
-                for origin in mapped.names_from
+                for origin in catalogue.names_from
             }
         for name, cell in cells.items():
-            if name in mapped.row_of and (same_unit or name in STATUS_POINTS):
-                self._cells[name], cell.row = cell, mapped.row_of[name]
-        self.recorded = [self.cell(name) for name in mapped.recorded]
-        if mapped.max_age != before.max_age:
+            if name in catalogue.row_of and (same_unit or catalogue.sources[name].diagnostic):
+                self._cells[name], cell.row = cell, catalogue.row_of[name]
+        self.recorded = [self.cell(name) for name in catalogue.recorded]
+        if plan.polling.max_age != self._max_age:
+            self._max_age = plan.polling.max_age
             self.expire()
 
     def cell(self, name: str) -> Cell:
         """Raises KeyError if the point is not mapped."""
         if (cell := self._cells.get(name)) is None:
-            mapped = self.mapped
-            known = self._known[mapped.origin_of[name]]
-            cell = Cell(self.device, mapped.points[name], mapped.row_of[name], known)
+            catalogue = self.catalogue
+            known = self._known[catalogue.origin_of[name]]
+            cell = Cell(self.device, catalogue.points[name], catalogue.row_of[name], known)
             self._cells[name] = cell
         return cell
 
     def shown(self, name: str) -> tuple[Value | None, Quality]:
         """A mapped point's value and quality, without making a cell for it."""
-        return self._known[self.mapped.origin_of[name]].of(name)
+        return self._known[self.catalogue.origin_of[name]].of(name)
 
     def not_waiting(self) -> Iterator[str]:
         """The names of the points that have been read or set."""
         for origin, known in self._known.items():
             if known.quality is not Quality.WAITING:
-                yield from self.mapped.names_from[origin]
+                yield from self.catalogue.names_from[origin]
 
     def qualities(self) -> Counter[Quality]:
         """How many points have each."""
-        return Counter(self.shown(name)[1] for name in self.mapped.row_of)
+        return Counter(self.shown(name)[1] for name in self.catalogue.row_of)
 
     def take_reading(self, block: Block, values: Record, read_at: float) -> None:
-        now, due = monotonic(), read_at + self.mapped.max_age[block]
+        now, due = monotonic(), read_at + self._max_age[block]
         if due <= now:
             return
         known = self._known[block]
@@ -162,7 +167,7 @@ class Store:
         known.time, known.received = time.time() - (now - read_at), read_at
         if before is not Quality.GOOD or values != old:
             known.values, known.quality = dict(values), Quality.GOOD
-            names = self.mapped.names_from[block]
+            names = self.catalogue.names_from[block]
             if before is Quality.GOOD:
                 names = [name for name in names if values.get(name) != old.get(name)]
             elif before is Quality.STALE:  # what was absent and still is has not changed
@@ -193,17 +198,17 @@ class Store:
         for block in blocks:
             known = self._known.get(block)  # a write may outlast a reload to another kind of unit
             if known and known.quality is Quality.GOOD:
-                known.quality, names = Quality.STALE, self.mapped.names_from[block]
+                known.quality, names = Quality.STALE, self.catalogue.names_from[block]
                 changed += (name for name in names if known.values.get(name) is not None)
         self._announce(changed)
 
     def mark_all_stale(self) -> None:
-        self.mark_stale(self.mapped.max_age)
+        self.mark_stale(self._max_age)
 
     def expire(self) -> None:
         """Mark what is overdue. A timer does this, unless the process was stalled."""
         now, next_due, good = monotonic(), math.inf, Quality.GOOD
-        for block, max_age in self.mapped.max_age.items():
+        for block, max_age in self._max_age.items():
             if (known := self._known[block]).quality is good:
                 if (due := known.received + max_age) <= now:
                     self.mark_stale([block])
@@ -220,11 +225,11 @@ class Store:
             self._timer.cancel()
 
     def _at_first(self, origin: Origin) -> _Known:
-        if isinstance(origin, Block) or origin in STATUS_POINTS:
+        if isinstance(origin, Block):
             return _Known({})
-        if isinstance(self.mapped.points[origin], Command):
-            return _Known({origin: False}, Quality.GOOD, time.time(), monotonic())
-        return _Known({}, Quality.ABSENT)
+        if (initial := self.catalogue.sources[origin].initial) is None:
+            return _Known({}, Quality.ABSENT)
+        return _Known({origin: initial}, Quality.GOOD, time.time(), monotonic())
 
     def _announce(self, names: Sequence[str]) -> None:
         if names:
@@ -253,13 +258,13 @@ class _Cells(Mapping[str, Cell]):
         return self._store.cell(name)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._store.mapped.row_of
+        return name in self._store.catalogue.row_of
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._store.mapped.row_of)
+        return iter(self._store.catalogue.row_of)
 
     def __len__(self) -> int:
-        return len(self._store.mapped.row_of)
+        return len(self._store.catalogue.row_of)
 
 
 def _ignore(_: object) -> None:

@@ -33,7 +33,7 @@ UNSURE = "the host's clock is not known to be synchronised"
 
 async def keep_clock_right(device: LiveDevice, alarms: Alarms) -> None:
     title = f"The clock of {device.name} is not set"
-    trouble = SystemAlarm(alarms, f"clock_sync.{device.name}", title, SEVERITY)
+    alarm = SystemAlarm(alarms, f"clock_sync.{device.name}", title, SEVERITY)
     clock = ClockSync(device)
     try:
         while True:
@@ -41,10 +41,10 @@ async def keep_clock_right(device: LiveDevice, alarms: Alarms) -> None:
                 await asyncio.sleep(1)
                 continue
             with contextlib.suppress(DeviceError):  # the poller reports the device's troubles
-                trouble.show(await clock.correct())
+                alarm.show(await clock.correct())
             await asyncio.sleep(CHECK_PERIOD)
     finally:
-        trouble.show(None)
+        alarm.show(None)
 
 
 class ClockSync:

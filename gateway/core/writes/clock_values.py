@@ -1,4 +1,4 @@
-"""The times that clocks were set to. A PLC may go on rewriting one for years, and it gets old."""
+"""The times that clocks were set to. A PLC may rewrite one for years, and it is sent only once."""
 
 import asyncio
 import logging

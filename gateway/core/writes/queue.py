@@ -19,7 +19,7 @@ def too_late() -> Busy:
 
 
 class WriteQueue:
-    """They outlast a reload, so the order holds also where the device moves to another port."""
+    """It outlasts a reload, so the order holds also where the device moves to another port."""
 
     def __init__(self) -> None:
         self.under_way: set[asyncio.Task[Any]] = set()
@@ -56,8 +56,8 @@ class WriteQueue:
             self._lock.release()
 
     @contextlib.contextmanager
-    def others_excused(self) -> Iterator[None]:
-        """While the turn's holder awaits a pushed status, no deadline behind it is used up."""
+    def deadlines_paused(self) -> Iterator[None]:
+        """Stops the waiting writes' deadlines while the first waits for a pushed status."""
         try:
             with contextlib.ExitStack() as self._pauses:
                 for deadline in self._waiting:

@@ -33,7 +33,7 @@ class WriteRecord:
         self._seen: dict[tuple[str, ...], _Seen] = {}
 
     async def intend(self, caller: Caller, values: Mapping[str, object]) -> None:
-        """Before the first native write, so that no crash can hide it."""
+        """Note a write on disk before it is sent, so that no crash can hide it."""
         entries = [
             AuditEntry.intent(caller, self._store.device, name, self._shown(name), value)
             for name, value in values.items()
@@ -47,7 +47,7 @@ class WriteRecord:
         results: Mapping[str, Result],
         written: Mapping[str, Written] | None = None,
     ) -> None:
-        """Unless a PLC merely repeats itself. `written` is given by the write that had the turn."""
+        """Record a write, unless a PLC merely repeats it. One that had its turn gives `written`."""
         news = self._is_news(caller, values, results, written or {})
         entries = [
             self._entry(caller, name, value, results[name], (written or {}).get(name, Written()))
@@ -74,7 +74,7 @@ class WriteRecord:
         new = last is None or last.values != seen.values
         if new:
             self.outcomes[worst.outcome] += 1
-            # Who may not write may not disturb a PLC that waits for its own result either.
+            # A client without permission must not overwrite the result that a PLC is waiting for.
             if worst.outcome is not Outcome.NOT_PERMITTED:
                 self._health.write_finished(worst.outcome)
         news = last is None or (new if worst.ok else now - last.logged_at >= REPEAT_PERIOD)

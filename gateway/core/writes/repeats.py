@@ -1,4 +1,7 @@
-"""Answers the repeats that no reading can: of what cannot be read back, toggles and clocks."""
+"""Answers a repeated write without sending it, where no reading can show that it is needless.
+
+That is so for setpoints that cannot be read back, for toggles, and for clocks.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,9 +13,9 @@ from gateway.core.values.store import Store
 from gateway.core.writes.clock_values import ClockValues
 from southbound import Busy, Device, DeviceError, NotTaken, OutcomeUnknown, Pace, Value, Written
 
-# A reading stands in for a write for this long.
+# A write of the value that was read at most this long ago is not sent.
 FRESH = 2.0
-# Repeats that come further apart are no stream: each may be a new wish.
+# The same value after a longer pause than this is a new write, and not a repeat.
 MAX_PAUSE = 5.0
 # How long a PLC's repeats of a value that the device did not take are answered without a write.
 NOT_TAKEN_REST = 600.0
@@ -56,7 +59,7 @@ class Repeats:
         return Written(old=value) if holds else None
 
     def repeated(self, name: str, value: Value, answer: Written) -> None:
-        """That `answer` has been given."""
+        """Note that a repeat was given this answer."""
         if isinstance(value, datetime):
             self._clocks.note(self._store.device, value, taken=answer.error is None)
         stream = self._streams.get(name)
@@ -78,7 +81,7 @@ class Repeats:
             await self._clocks.saved()
 
     def remember(self, name: str, value: Value, result: Written) -> None:
-        """What the device has made of a setpoint."""
+        """Note how a write of a setpoint ended, in order to answer its repeats."""
         block, now, error = self._device.driver.block_of[name], monotonic(), result.error
         if isinstance(value, datetime):
             self._remember_clock(value, result)

@@ -62,7 +62,7 @@ class Sender:
         self._throttle_logged_at = -math.inf
 
     def submit(self, request: Request) -> asyncio.Future[Results]:
-        """Gives it its place in the order at once. It goes on whoever waits for it."""
+        """Gives the write its place in the order at once. It goes on even if nobody waits."""
         if ending := self._first_ending(ON_ARRIVAL, request):
             answer = asyncio.get_running_loop().create_future()
             answer.set_result(self._conclude(request, ending))
@@ -94,7 +94,7 @@ class Sender:
         return None
 
     def note_change(self) -> None:
-        """Whatever was sent may have altered other blocks too, so earlier readings do not count."""
+        """A write may alter other blocks too, so no earlier reading proves a value held."""
         self._changed_at = monotonic()
 
     async def _carry_out(self, request: Request) -> Results:
@@ -134,9 +134,9 @@ class Sender:
         return self.reloaded_since(request.arrival)
 
     def overtaken(self, request: Request) -> Ending | None:
-        """One that is not takes its place as the newest."""
+        """Ends a write if a newer one has gone ahead. Otherwise notes it as the newest."""
         points = self._device.driver.points
-        # No two presses of a command are alike, and a false is none.
+        # Each press of a command counts as a new value. Writing false presses nothing.
         wishes = {
             name: request if isinstance(points[name], Command) else value
             for name, value in request.values.items()
@@ -182,7 +182,7 @@ class Sender:
         wanted = {name: value for name, value in request.values.items() if name not in repeats}
         awaits_status = any(device.driver.block_of[name].pace is Pace.PUSHED for name in wanted)
         try:
-            with self.queue.others_excused() if awaits_status else contextlib.nullcontext():
+            with self.queue.deadlines_paused() if awaits_status else contextlib.nullcontext():
                 written = await device.write(
                     wanted,
                     deadline=request.deadline.at - monotonic(),
@@ -198,7 +198,7 @@ class Sender:
         return written | repeats
 
     async def _announce(self, request: Request, wanted: dict[str, Value]) -> None:
-        """The blocks have just been read, so it is known what will change."""
+        """Put on disk what is about to change. The blocks have just been read, so that is known."""
         if not self.reloaded_since(request.arrival):
             wanted = self._changing(request) or wanted
         await self.record.intend(request.caller, wanted)

@@ -93,8 +93,8 @@ def may_write(
     caller: Caller, device: LiveDevice, name: str, row: MappingRow | None = None
 ) -> Result:
     """Whether the caller may write the point at all."""
-    point = device.driver.points.get(name)
-    row = row or device.row(name)
+    point = device.plan.catalogue.find(name)
+    row = row or device.plan.catalogue.row_of.get(name)
     allowed = permission(caller, name, bool(point and point.service), device.plan.section.service)
     if not allowed.ok:
         return allowed
@@ -118,10 +118,11 @@ def check(caller: Caller, item: Item) -> Result:
 
 
 def _accept(item: Item) -> Value:
-    value = item.device.driver.points[item.name].accept(item.value)
+    catalogue = item.device.plan.catalogue
+    value = catalogue.sources[item.name].point.accept(item.value)
     if isinstance(value, datetime) and value.tzinfo is None:
         return from_device({"": value}, item.device.timezone)[""]
-    row = item.row or item.device.row(item.name)
+    row = item.row or catalogue.row_of.get(item.name)
     if row and isinstance(value, int | float):
         for number in (item.value, value):  # as asked, and as the device would round it
             assert isinstance(number, int | float)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from asyncua import ua
 
 from gateway.config.mapping.row import MappingRow
+from gateway.config.point_kinds import point_sources
 from gateway.config.sections.opcua import NAMESPACE
 from gateway.config.site import DevicePlan, Site
 from gateway.core.live_device import LiveDevice
@@ -17,7 +18,6 @@ from gateway.opcua.model.members import action_method, point_variable
 from gateway.opcua.model.nodes import Node, Reference, own_id, own_name, property_of
 from gateway.opcua.model.tree import Outline, Tree
 from gateway.opcua.samples import STATUS_OF_QUALITY, Sample
-from gateway.status import STATUS_POINTS
 from southbound import Action, Driver, Point
 
 Ids = ua.ObjectIds
@@ -107,10 +107,7 @@ def device_node(plan: DevicePlan, members: Tree, more: More) -> Node:
 
 def member_outline(plan: DevicePlan) -> Outline:
     """A point is there as its first row, and an action as its place among the driver's."""
-    first: dict[str, MappingRow] = {}
-    for row in plan.rows:
-        first.setdefault(row.point, row)
-    points = {row.node or row.point: row for row in first.values()}
+    points = {row.node or row.point: row for row in plan.catalogue.row_of.values()}
     actions = {action.name: index for index, action in enumerate(plan.driver.actions)}
     return Outline({**points, **actions})
 
@@ -119,7 +116,7 @@ def member_tree(plan: DevicePlan, outline: Outline) -> Tree:
     def make(member: MappingRow | int, *place: Any) -> Node:
         if isinstance(member, int):
             return action_method(plan.driver.actions[member], plan.name, *place)
-        return point_variable(plan.point(member.point), member, plan.name, *place)
+        return point_variable(plan.catalogue.points[member.point], member, plan.name, *place)
 
     return Tree(plan.name, outline, make)
 
@@ -176,7 +173,8 @@ def _declarations(driver: Driver, kind: Node) -> Iterator[Node]:
         return point_variable(member, None, None, *place)
 
     actions = {action.name: action for action in driver.actions}
-    outline = Outline({**STATUS_POINTS, **driver.points, **actions})
+    points = {name: source.point for name, source in point_sources(driver).items()}
+    outline = Outline({**points, **actions})
     return map(_declared, Tree(kind.id.Identifier, outline, make).children())
 
 

@@ -66,7 +66,7 @@ class SiteNodes:
         if name in self._plans:
             row = self._device(name).members.outline.members.get(path)
             if isinstance(row, MappingRow):
-                point = self._plans[name].point(row.point)
+                point = self._plans[name].catalogue.points[row.point]
                 return PointOf(name, point, variant_type(point))
         return None
 
@@ -88,8 +88,7 @@ class SiteNodes:
         return self._devices[name]
 
     def _outline(self, plan: DevicePlan) -> Outline:
-        """Devices with the same mapping have the very same rows."""
-        key = id(plan.rows), *(action.name for action in plan.driver.actions)
+        key = plan.catalogue, *(action.name for action in plan.driver.actions)
         if key not in self._outlines:
             self._outlines[key] = devices.member_outline(plan)
         return self._outlines[key]

@@ -10,7 +10,6 @@ from gateway.config import typed_values
 from gateway.core.callers import OK, Result, overall
 from gateway.core.writes.write_path import Item, write
 from gateway.formats.problems import quoted
-from gateway.status import STATUS_POINTS
 from gateway.web.api import views
 from gateway.web.backend import ARRIVAL, BACKEND, CALLER, device_of, runtime_of
 from gateway.web.languages import texts_of
@@ -88,10 +87,9 @@ async def read(request: web.Request) -> web.Response:
     names = (await body_of(request, Read)).points
     device = device_of(request)
     try:
-        found = await device.read_now(name for name in names if name not in STATUS_POINTS)
+        found = await device.read_now(names)
     except DeviceError as error:
         return answer(Result.of(error))
-    found |= {name: device.store.cell(name).value for name in STATUS_POINTS}
     return answer(OK, values={name: encode(found[name]) for name in names})
 
 

@@ -16,7 +16,6 @@ from gateway.core.live_device import LiveDevice
 from gateway.core.live_lines import LiveLine
 from gateway.core.values.store import Cell, Quality
 from gateway.core.writes.write_path import may_write
-from gateway.status import STATUS_POINTS
 from gateway.translation import Texts
 from gateway.web.memory.trends import live_points
 from gateway.web.wire import encode
@@ -72,14 +71,16 @@ def health(live: LiveDevice, texts: Texts) -> Json:
 
 def headlines(live: LiveDevice, alarms: Iterable[Alarm], texts: Texts) -> list[Json]:
     """A few values that stand for the device: those with history, then live, then any."""
-    store, points, often = live.store, live.store.mapped.points, live_points(live)
-    ranked = dict.fromkeys((*store.mapped.recorded, *filter(often.__contains__, points), *points))
+    store, points, often = live.store, live.store.catalogue.points, live_points(live)
+    ranked = dict.fromkeys(
+        (*store.catalogue.recorded, *filter(often.__contains__, points), *points)
+    )
     telling = (
         store.cell(name)
         for name in ranked
         if (points[name].unit or points[name].labels)
         and store.shown(name)[1] is not Quality.ABSENT
-        and name not in STATUS_POINTS
+        and not store.catalogue.sources[name].diagnostic
     )
     marks = in_alarm(alarms)
     return [
@@ -134,7 +135,7 @@ def addresses(site: Site, live: LiveDevice) -> dict[str, dict[str, list[Json]]]:
     section = live.plan.section
     found: dict[str, dict[str, list[Json]]] = defaultdict(lambda: {"registers": [], "coils": []})
     for row in live.plan.rows if site.modbus and section.unit else ():
-        own, point = found[row.point], live.plan.point(row.point)
+        own, point = found[row.point], live.plan.catalogue.points[row.point]
         trigger = {"trigger": row.trigger} if isinstance(point, Command) else {}
         if row.address is not None:
             layout = {key: getattr(row, key) for key in ("type", "scale", "offset", "order", "bit")}

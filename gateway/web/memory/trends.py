@@ -31,15 +31,17 @@ def live_points(device: LiveDevice) -> set[str]:
     """Those of its mapped points that are read often, unlike settings."""
     return {
         name
-        for origin, names in device.store.mapped.names_from.items()
+        for origin, names in device.store.catalogue.names_from.items()
         if isinstance(origin, Block) and origin.pace in (Pace.LIVE, Pace.PUSHED)
         for name in names
     }
 
 
 def _series_of(device: LiveDevice, before: Series) -> Series:
-    mapped = device.store.mapped
-    points = (mapped.points[name] for name in sorted(live_points(device).union(mapped.recorded)))
+    catalogue = device.store.catalogue
+    points = (
+        catalogue.points[name] for name in sorted(live_points(device).union(catalogue.recorded))
+    )
     cells = (
         device.store.cell(point.name)
         for point in points

@@ -56,7 +56,7 @@ async def test_failures_come_back_as_results(tmp_path):
 
 
 async def test_times_and_archives_cross(tmp_path, monkeypatch):
-    monkeypatch.setattr(replies, "SLICE", 0)
+    monkeypatch.setattr(replies, "CHUNK", 1)
     async with plant(tmp_path, ART01) as rig, rig.gateway(), connect(tmp_path / "state") as remote:
         moment = datetime(2031, 5, 6, 7, 8, 9, tzinfo=UTC)
         result, records = await remote.call("heat", "archive.read", {"limit": 20})

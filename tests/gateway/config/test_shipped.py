@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import pytest
 
-from gateway.status import STATUS_POINTS
+from gateway.config.point_kinds.status import STATUS_POINTS
 from southbound import Pace, load_driver
 from tests.gateway.config.reports import rows_of
 from tests.support.rig import BUILT_IN

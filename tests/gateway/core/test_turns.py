@@ -35,7 +35,7 @@ def test_only_the_wait_for_a_status_is_given_back(comes_at, excused, then_held, 
         async def hold():
             async with turns.take(Deadline(start + 5, start + 5)):
                 await asyncio.sleep(1)
-                with turns.others_excused():
+                with turns.deadlines_paused():
                     await asyncio.sleep(excused)
                 await asyncio.sleep(then_held)
 

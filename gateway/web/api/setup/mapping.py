@@ -11,7 +11,6 @@ from gateway.commissioning.setup.workbench import Change, Workbench
 from gateway.config.mapping.columns import COLUMNS
 from gateway.core.callers import OK
 from gateway.formats.tables import is_workbook
-from gateway.status import STATUS_POINTS
 from gateway.web.api import views
 from gateway.web.api.jobs import with_room
 from gateway.web.api.setup.desk import DESK, Proposal, setup_route
@@ -45,7 +44,7 @@ async def describe(request: web.Request) -> web.Response:
 
     def look(bench: Workbench) -> dict[str, Any]:
         sheet = bench.sheet(device := bench.device(name))
-        points = {**STATUS_POINTS, **device.driver.points}.values()
+        points = [source.point for source in device.catalogue.sources.values()]
         return {
             "revision": desk.revision(bench),
             "writable": bench.folder.is_writable,

@@ -176,7 +176,7 @@ def test_the_reads_of_a_shipped_mapping(tmp_path, driver):
         if (
             row.address is not None
             and row.address >= 14
-            and plan.point(row.point).kind != "command"
+            and plan.catalogue.points[row.point].kind != "command"
         ):
             first = 500 + row.address
             assert sum(first in span and first + row.size - 1 in span for span in spans) == 1

@@ -60,9 +60,12 @@ async def test_an_item_s_own_row_and_problem_count(tmp_path):
         return result.outcome.label
 
     async with bench(tmp_path) as b:
-        read_only, problem = b.device.row("temperature"), Result(Outcome.REFUSED)
+        read_only, problem = b.device.plan.catalogue.row_of["temperature"], Result(Outcome.REFUSED)
         assert await outcome(ANNA, "fan", 1, row=read_only) == "not writable"
-        assert await outcome(ANNA, "limit.high", 26, row=b.device.row("limit.low")) != "ok"
+        assert (
+            await outcome(ANNA, "limit.high", 26, row=b.device.plan.catalogue.row_of["limit.low"])
+            != "ok"
+        )
         assert await outcome(ANNA, "fan", 1, problem=problem) == "refused"
         assert await outcome(GUEST, "fan", 1, problem=problem) == "not permitted"
 

@@ -123,7 +123,7 @@ async def test_who_was_excused_for_a_while_gives_up_that_much_later():
 
     async with queue.take(Deadline(began + 1, math.inf)):
         waiting = queue.start(wait())
-        with queue.others_excused():
+        with queue.deadlines_paused():
             await asyncio.sleep(2)
         await waiting
     assert now() - began == 7

@@ -115,7 +115,7 @@ async def test_the_overview_shows_recorded_then_live_values_and_costs_no_other_c
 
 
 async def test_lists_are_searched_filtered_and_paged(console, monkeypatch):
-    monkeypatch.setattr(replies, "SLICE", 0)
+    monkeypatch.setattr(replies, "CHUNK", 1)
     async with console(TWO) as site:
 
         async def names(query):
@@ -179,7 +179,7 @@ async def test_no_answer_holds_the_access_code(console):
 
 
 async def test_metrics_count_exchanges_errors_latency_load_and_writes(console, monkeypatch):
-    monkeypatch.setattr(replies, "SLICE", 0)
+    monkeypatch.setattr(replies, "CHUNK", 1)
     async with console(TWO) as site:
         await site.ask(WRITE, {"values": {"fan": 1}}, user="otto")
         await site.ask(WRITE, {"values": {"fan": 7}}, user="otto")
