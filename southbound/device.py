@@ -29,6 +29,7 @@ from southbound.late_replies import catch_up, read_present
 from southbound.link import Link, Progress
 from southbound.local_time import from_device, to_device
 from southbound.points import Command, Value
+from southbound.sent_changes import SentChanges
 from southbound.survey import UnitSurvey
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection
@@ -177,8 +178,10 @@ class Device:
             link.before_change = before_change
             if progress:
                 link.progress = progress
+            recording = link._recording(SentChanges(may_repeat=True))
             try:
-                records = await action.run(link, **accepted)
+                with contextlib.nullcontext() if action.read_only else recording:
+                    records = await action.run(link, **accepted)
             except Exception as error:
                 failure = error if isinstance(error, DeviceError) else self._report(error)
                 if link.commands and isinstance(failure, (*UNREACHABLE, DriverFault)):

@@ -154,7 +154,8 @@ class Driver(ABC):
 
         They are in range and differ from `current`, which was read just now (it is empty for a
         block that is never read). The caller reads back. Raise Busy, with nothing changed, to be
-        called again with a new reading until the deadline.
+        called again with a new reading until the deadline. Mark a read or an unlock `harmless`,
+        or it counts as a change and is not retried.
         """
         raise NotSupported(f"{self.name} has nothing to write")
 

@@ -54,3 +54,4 @@ class DriverFault(DeviceError):
 
 
 UNREACHABLE = (NoReply, CorruptReply, LineDown)
+NOTHING_CHANGED = (InvalidValue, NotSupported, Refused, Busy)

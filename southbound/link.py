@@ -1,7 +1,8 @@
 """A driver's hold on the line for the length of one transaction."""
 
+import contextlib
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from time import monotonic
@@ -9,13 +10,16 @@ from typing import TypeVar
 
 from southbound.driver import Driver
 from southbound.errors import (
+    NOTHING_CHANGED,
     UNREACHABLE,
     Busy,
     CorruptReply,
     DeviceError,
+    DriverFault,
     NoReply,
     OutcomeUnknown,
 )
+from southbound.sent_changes import SentChanges
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection, Parser
 from southbound.transport.scheduler import Scheduler
@@ -37,6 +41,9 @@ class Link:
     A parser returns None until its reply is complete, skips whatever is not that reply, and may
     raise a DeviceError for a reply that refuses. If it returns refusals instead, `is_refusal` must
     tell them: they name no request, so they may answer an earlier one.
+
+    Inside `write` and an action that is not read-only, every request counts as a change, unless it
+    is marked `harmless`: it must be in time, and it is not retried.
     """
 
     _scheduler: Scheduler
@@ -64,6 +71,7 @@ class Link:
     """Of the time until the awaited reply, what `stays_silent` has spent."""
     longest_pause: float = math.inf
     """Seconds after a command at which it becomes too late to send the next."""
+    _changes: SentChanges | None = None
 
     @property
     def timeout(self) -> float:
@@ -79,11 +87,14 @@ class Link:
         timeout: float | None = None,
         retries: int | None = None,
         is_refusal: Callable[[T], bool] = lambda reply: False,
+        harmless: bool = False,
     ) -> T:
         """Send a request that changes nothing, again if need be, and return its reply."""
         retries_left = self.retries if retries is None else retries
+        if self._changes and not harmless:
+            retries_left = 0
         while True:
-            await self.send(request)
+            await self.send(request, harmless=harmless)
             try:
                 return await self.reply_to(request, parse, reply_size, timeout, is_refusal)
             except (NoReply, CorruptReply):
@@ -115,11 +126,12 @@ class Link:
                 return reply
         raise OutcomeUnknown("sent, and the refusal that came may be an earlier request's")
 
-    async def send(self, request: bytes, *, changes: bool = False) -> None:
+    async def send(self, request: bytes, *, changes: bool = False, harmless: bool = False) -> None:
         """Send without waiting for a reply, and forget all that was received before."""
         if self.background:
             await self._scheduler.give_way()
-        if changes:
+        may_change = changes or (self._changes is not None and not harmless)
+        if may_change:
             await self.announce_change()
         now = monotonic()
         if self._connection.ready_at(self._driver) > now:
@@ -127,20 +139,19 @@ class Link:
             waited = await self._connection.wait_for_silence(self._driver)
             self._totals.busy += waited
             now = monotonic()
-        if changes and self.deadline is not None and now > self.deadline:
-            raise Busy("the deadline passed; nothing was sent")
-        if changes and self.commands and now > self.commanded_at + self.longest_pause:
-            raise Busy("too long has passed since the step before; the rest was not sent")
+        if may_change:
+            self._check_change(request, now, marked=changes)
         settings = self._scheduler.settings
-        self._connection.send(self._driver, request, settings.echo, changes)
+        self._connection.send(self._driver, request, settings.echo, may_change)
         self._sent_at, self._sent_until = now, now + settings.wire_time(len(request))
-        self.backlog.add(request, now, changes)
+        self.backlog.add(request, now, may_change)
         self._totals.exchanges += 1
         if changes:
-            self.deadline = None
-            self.commands += 1
-            self.commanded_at = now
-            self._totals.commands += 1
+            self._count_command(now)
+        if self._changes:
+            self._changes.awaited = request if may_change else None
+            if may_change and not changes:
+                self._changes.unmarked_at = now
 
     async def announce_change(self) -> None:
         """Let the caller record that a change follows. `send` does, unless it has been done."""
@@ -161,12 +172,12 @@ class Link:
                 raise self._timed_out()
         except DeviceError as error:
             totals.errors[type(error).__name__] += 1
-            scheduler.note_exchange(answered=not isinstance(error, UNREACHABLE))
+            self._note_reply(answered=not isinstance(error, UNREACHABLE))
             raise
         finally:
             now = monotonic()
             totals.busy += now - started + self._driver.gap
-        scheduler.note_exchange(answered=True)
+        self._note_reply(answered=True)
         totals.count_reply(now - max(self._sent_at, started))
         if len(self._connection.received) > reply_size:
             self._connection.garbled = True
@@ -219,6 +230,49 @@ class Link:
             raise
         self._settle(None if is_refusal(reply) else request)
         return reply
+
+    @contextlib.contextmanager
+    def _recording(self, changes: SentChanges) -> Iterator[None]:
+        """Around a `write` or a changing action. At its end, unmarked frames count as a command."""
+        self._changes, before = changes, self.commands
+        try:
+            yield
+        except NOTHING_CHANGED:
+            if changes.is_single and not (changes.in_doubt or changes.repeat_refused):
+                changes.unmarked_at = None  # they were reads, or the device refused them
+            raise
+        finally:
+            self._changes = None
+            if changes.unmarked_at is not None and self.commands == before:
+                self._count_command(changes.unmarked_at)
+
+    def _check_change(self, request: bytes, now: float, marked: bool) -> None:
+        """Raises if it comes too late, or repeats a frame that got no reply."""
+        sent = self._changes
+        late = "too long has passed since the step before; the rest was not sent"
+        if sent and sent.forbids(request):
+            sent.repeat_refused = True
+            self._totals.errors[DriverFault.__name__] += 1
+            raise DriverFault("the driver was kept from repeating a change that got no reply")
+        if sent and sent.unmarked_at is not None and not marked:
+            # The change may have begun, so "nothing was sent" could be untrue.
+            if now > sent.unmarked_at + self.longest_pause:
+                raise OutcomeUnknown(late)
+        elif self.deadline is not None and now > self.deadline:
+            raise Busy("the deadline passed; nothing was sent")
+        elif self.commands and now > self.commanded_at + self.longest_pause:
+            raise Busy(late)
+
+    def _count_command(self, sent_at: float) -> None:
+        self.deadline = None
+        self.commands += 1
+        self.commanded_at = sent_at
+        self._totals.commands += 1
+
+    def _note_reply(self, answered: bool) -> None:
+        self._scheduler.note_exchange(answered)
+        if self._changes:
+            self._changes.note_reply(answered)
 
     async def _wait_for(self, parse: Parser[T], seconds: float) -> T | None:
         due = monotonic() + seconds

@@ -53,7 +53,7 @@ class _ReadingLink(Link):
     device: Occupant | None = None
     _timed: bool = True
 
-    async def send(self, request: bytes, *, changes: bool = False) -> None:
+    async def send(self, request: bytes, *, changes: bool = False, harmless: bool = False) -> None:
         if changes:
             raise DriverFault(f"driver {self._driver.name} tried to change something in a read")
         await self.give_way()

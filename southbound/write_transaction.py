@@ -13,9 +13,11 @@ from southbound.blocks import Block, Pace, Reading
 from southbound.deadline import Deadline
 from southbound.driver import Driver
 from southbound.errors import (
+    UNREACHABLE,
     Abandoned,
     Busy,
     DeviceError,
+    DriverFault,
     NoReply,
     NotSupported,
     NotTaken,
@@ -23,6 +25,7 @@ from southbound.errors import (
 )
 from southbound.link import Link
 from southbound.points import Command, Value
+from southbound.sent_changes import SentChanges
 from southbound.writing import Written
 
 T = TypeVar("T")
@@ -117,21 +120,23 @@ class WriteTransaction:
         return reading
 
     async def _apply(self, block: Block, wanted: Mapping[str, Value], current: Reading) -> None:
-        resends = self._link.retries if block.resend else 0
+        is_command = any(isinstance(self._driver.points[name], Command) for name in wanted)
+        readable = block.pace is not Pace.NEVER
+        # Only a read-back can show that a second try is needed, and that it is safe.
+        resends = self._link.retries if block.resend and readable and not is_command else 0
         while changes := self._changes(current, wanted):
             for name in wanted.keys() - changes.keys():
                 self.results[name].error = None
             before = self._link.commands
             error = await self._send(block, current, changes)
             sent = self._link.commands > before
-            if sent and block.pace is not Pace.NEVER:
+            if readable and (sent or error is None):
                 error = await self._read_back(block, current, changes, error)
             if sent and (error is None or any(self.results[n].error is None for n in changes)):
                 self._begun = True
                 self._deadline.at = self._link.commanded_at + self._link.longest_pause
             if error is None:
                 break
-            is_command = any(isinstance(self._driver.points[name], Command) for name in changes)
             in_time = monotonic() < self._deadline.at
             if isinstance(error, Busy) and (self._begun or not (sent and is_command)):
                 await self._wait_or_raise(error, self._deadline.at)
@@ -147,18 +152,28 @@ class WriteTransaction:
     async def _send(
         self, block: Block, current: Reading, changes: Mapping[str, Value]
     ) -> DeviceError | None:
-        before = self._link.commands
+        """The driver's verdict, unless what passed on the line contradicts it."""
+        before, record = self._link.commands, SentChanges(is_single=len(changes) == 1)
+        error = None
         if not block.resend:  # nothing may delay a toggle once the driver has decided on it
             await self._link.announce_change()
         try:
-            await self._driver.write(self._link, block, current, changes)
-        except DeviceError as error:
-            return error
+            with self._link._recording(record):
+                await self._driver.write(self._link, block, current, changes)
+        except DeviceError as failure:
+            error = failure
         finally:
-            if self._link.commands > before:
-                for name in changes:
-                    self.results[name].sent = True
-        return None
+            sent = self._link.commands > before
+            for name in changes:
+                self.results[name].sent |= sent
+        unreadable = block.pace is Pace.NEVER
+        if unreadable and not sent:
+            return error or DriverFault("the driver sent no change")
+        cut_short = unreadable and isinstance(error, UNREACHABLE)
+        in_doubt = cut_short or record.in_doubt or record.repeat_refused
+        if in_doubt and not isinstance(error, OutcomeUnknown | NotTaken):
+            return OutcomeUnknown(f"sent, but not confirmed: {error or 'no reply'}")
+        return error
 
     async def _read_back(
         self, block: Block, before: Reading, changes: Mapping[str, Value], error: DeviceError | None

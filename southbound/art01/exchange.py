@@ -10,7 +10,7 @@ from southbound.art01.frames import SIZE, Packet, has_wrong_checksum, reply_to
 async def exchange(link: Link, request: Packet, retries: int | None = None) -> Packet:
     frame, parse = _prepared(request)
     try:
-        return await link.exchange(frame, parse, reply_size=SIZE, retries=retries)
+        return await link.exchange(frame, parse, reply_size=SIZE, retries=retries, harmless=True)
     except CorruptReply:
         if has_wrong_checksum(request, await link.listen(0)):
             raise CorruptReply("the reply has a wrong checksum") from None

@@ -241,7 +241,7 @@ class NavigatorDriver(Driver):
             return None
 
         encoded = request.encode(self._access_code())
-        data = await link.exchange(encoded, parse, reply_size=OVERHEAD + sizes[-1])
+        data = await link.exchange(encoded, parse, reply_size=OVERHEAD + sizes[-1], harmless=True)
         if len(data) not in sizes:
             raise CorruptReply(f"the reply to {request.name} has {len(data)} bytes of data")
         return data

@@ -203,7 +203,7 @@ class On2Driver(Driver):
             return payloads.decode_answer(block, answer.data) if answer else None
 
         reply_size = block.reply_size + self._status_block.reply_size  # a status may come between
-        reading = await link.exchange(bytes(request), parse, reply_size=reply_size)
+        reading = await link.exchange(bytes(request), parse, reply_size=reply_size, harmless=True)
         self._note_answered()
         return reading
 

@@ -99,7 +99,7 @@ class Dialogue:
         timeout = max(VERSION_TIME, link.timeout) if query is GV else None
         may_chase = query not in NEVER_CHASED and code not in self._slow
         parse = partial(frames.find_reply, code, (*refusals, *BUSY))
-        await link.send(request := frames.request(code))
+        await link.send(request := frames.request(code), harmless=True)
         if may_chase and link.timeout > CHASE_AFTER and await link.stays_silent(parse, CHASE_AFTER):
             return await self._chase(link, query, refusals)
         try:
@@ -137,6 +137,7 @@ class Dialogue:
             parse,
             reply_size=query.block.reply_size + GM.block.reply_size,
             retries=0,
+            harmless=True,
             is_refusal=lambda found: found[0] is not None,  # that one answers the earlier request
         )
         if answer is None:

@@ -112,7 +112,9 @@ async def _exchange(link: Link, reply: Reply, retries: int | None = None) -> byt
     is_probe = reply.head in (frames.READ_CLOCK, frames.READ_IDENTITY)
     size = reply.size + (frames.MAX_EXTRA if reply.may_be_longer and not is_probe else 0)
     try:
-        return await link.exchange(reply.request, reply, reply_size=size, retries=retries)
+        return await link.exchange(
+            reply.request, reply, reply_size=size, retries=retries, harmless=True
+        )
     except CorruptReply:
         if reply.has_wrong_crc(await link.listen(0)):
             raise CorruptReply("the reply has a wrong CRC") from None

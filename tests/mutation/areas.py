@@ -21,8 +21,12 @@ AREAS = {
         ["tests/gateway/core/writes"],
     ),
     "transaction": Area(
-        ["southbound/write_transaction.py", "southbound/deadline.py"],
-        ["tests/southbound/test_write_transaction.py", "tests/southbound/test_deadline.py"],
+        ["southbound/write_transaction.py", "southbound/sent_changes.py", "southbound/deadline.py"],
+        [
+            "tests/southbound/test_write_transaction.py",
+            "tests/southbound/test_careless_drivers.py",
+            "tests/southbound/test_deadline.py",
+        ],
     ),
     "commands": Area(
         [

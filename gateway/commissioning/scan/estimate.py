@@ -30,7 +30,7 @@ class _SilentLink(Link):
         self.seconds += seconds
         return True
 
-    async def send(self, request: bytes, *, changes: bool = False) -> None:
+    async def send(self, request: bytes, *, changes: bool = False, harmless: bool = False) -> None:
         self.seconds += self._settings.wire_time(len(request))
         self.sent += request
 
