@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import random
 import tracemalloc
+import warnings
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from datetime import UTC, datetime
 from time import monotonic
@@ -17,9 +18,9 @@ from unittest.mock import patch
 from southbound.blocks import Block, Pace
 from southbound.device import Device
 from southbound.driver import Driver
-from southbound.errors import DeviceError, InvalidValue
+from southbound.errors import DeviceError, DriverFault, InvalidValue
 from southbound.line import Line
-from southbound.points import Point, Setpoint, Value
+from southbound.points import Command, Point, Setpoint, Value
 from southbound.settings import LineSettings
 from southbound.simulated_line import SimulatedLine
 from southbound.simulator import Simulator
@@ -27,6 +28,7 @@ from southbound.transport.connection import BUFFER_SIZE, Connection, Parser
 
 NOISE_SIZE = 200_000
 MAX_RETAINED = 32_000
+LOST_REPLY_TIMEOUT = 0.2
 
 
 class Conformance:
@@ -117,6 +119,16 @@ class Conformance:
 
         asyncio.run(refusals())
 
+    def test_commands_run_once_when_their_replies_are_lost(self) -> None:
+        """Toggles too, and the changing actions that need no argument."""
+        driver = self.make_driver()
+        names = [name for name, point in driver.points.items() if _must_run_once(driver, point)]
+        for action in driver.actions:
+            if not action.read_only and all(a.default is not None for a in action.arguments):
+                names.append(action.name)
+        for name in names:
+            asyncio.run(self._fire_through_lost_replies(name))
+
     def test_buffers_stay_bounded_on_endless_noise(self) -> None:
         driver = self.make_driver()
         unit = self.make_simulator(driver)
@@ -138,11 +150,11 @@ class Conformance:
 
     @contextlib.asynccontextmanager
     async def _plugged_in(
-        self, bus_class: type[SimulatedLine]
+        self, bus_class: type[SimulatedLine], timeout: float = 5
     ) -> AsyncIterator[tuple[Device, Simulator]]:
         driver = self.make_driver()
         unit = self.make_simulator(driver)
-        settings = LineSettings(timeout=5)
+        settings = LineSettings(timeout=timeout)
         with patch.object(type(driver), "gap", 0.0):  # thousands of exchanges follow
             async with (
                 bus_class([unit]) as bus,
@@ -150,6 +162,22 @@ class Conformance:
             ):
                 yield line.devices[0], unit
                 assert all(frame.data for frame in line.frames())
+
+    async def _fire_through_lost_replies(self, name: str) -> None:
+        async with self._plugged_in(_LosingReplies, LOST_REPLY_TIMEOUT) as (device, unit):
+            done = False
+            with contextlib.suppress(DeviceError):
+                if point := device.driver.points.get(name):
+                    idle = unit.held().get(name) if isinstance(point, Setpoint) else 0
+                    value = next((each for each in self.limits(point) if each != idle), idle)
+                    done = (await device.write({name: value}))[name].error is None
+                else:
+                    await device.call(name)
+            runs = [applied for applied, _ in unit.applied].count(name)
+            assert runs <= 1, f"{name} ran {runs} times"
+            assert not device.totals.errors[DriverFault.__name__], f"{name} was tried again"
+            if done and not runs:
+                warnings.warn(f"{name} is untested: `Simulator.applied` lacks it", stacklevel=1)
 
     async def _read_everything(self, bus_class: type[SimulatedLine]) -> None:
         async with self._plugged_in(bus_class) as (device, unit):
@@ -203,6 +231,22 @@ class _Dribbling(SimulatedLine):
         self.pending = self.pending[1:]
         if self.pending:
             asyncio.get_running_loop().call_soon(self._drip)
+
+
+class _LosingReplies(SimulatedLine):
+    """Loses the reply to each request that the unit acts on."""
+
+    def hear(self, data: bytes) -> None:
+        [unit] = self.simulators
+        before = len(unit.applied)
+        reply = unit.receive(data, monotonic())
+        if reply and len(unit.applied) == before:
+            self.say(reply)
+
+
+def _must_run_once(driver: Driver, point: Point) -> bool:
+    is_toggle = point.writable and not driver.block_of[point.name].resend
+    return is_toggle or isinstance(point, Command)
 
 
 def _parsed(parse: Callable[[bytes], Any], data: bytes) -> Any:

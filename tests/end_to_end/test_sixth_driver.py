@@ -17,8 +17,8 @@ lines:
 
 class Gauge(SimulatedLine):
     def hear(self, data):
-        if data == b"?5\n":
-            self.say(b"!5=0734\n")
+        if data == b"?5 level 0*7B77DA64\n":
+            self.say(b"!5 level 734*13F74503\n")
 
 
 async def test_a_driver_from_another_package_is_read_over_modbus(tmp_path):
