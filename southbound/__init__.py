@@ -1,6 +1,17 @@
 """Talks to serial controllers, with or without the gateway.
 
-The names exported here, and `southbound.conformance`, are the project's public Python surface.
+A driver declares a device's points and speaks its protocol. The library does all that keeps the
+answers true: it runs one transaction at a time on a line, tells late replies from fresh ones, sends
+each change once and in time, and reads it back.
+
+Read points.py, blocks.py and actions.py (what a driver declares), driver.py (its contract) and
+link.py (its hold on the line). Then read line.py and device.py (what a caller uses),
+write_transaction.py with sent_changes.py (one write), and late_replies.py. survey.py checks a
+driver's assumptions.py on a real unit. simulator.py, simulated_line.py and conformance.py test a
+driver without one. The other files each hold one small type or helper.
+
+The package never imports the gateway, and these files find drivers only through registry.py. The
+names exported here, and `southbound.conformance`, are the project's public Python surface.
 """
 
 from southbound.actions import Action, Argument, Record, Records, Row, Table, archive

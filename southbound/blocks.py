@@ -46,7 +46,7 @@ class Block:
 
     @cached_property
     def _limits(self) -> tuple[tuple[str, float, float, Point], ...]:
-        """Of each measurement that has any."""
+        """Name, minimum, maximum and point of each measurement that has a range."""
         return tuple(
             (p.name, -math.inf if p.min is None else p.min, math.inf if p.max is None else p.max, p)
             for p in self.points

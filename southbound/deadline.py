@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from time import monotonic
 
-BEAT = 0.25
+TICK = 0.25
 
 
 class Deadline:
@@ -21,23 +21,23 @@ class Deadline:
     def paused(self, longest: float = math.inf) -> Iterator[None]:
         """Time spent in here does not count, up to `longest` seconds over all pauses.
 
-        It is given back a beat at a time, so a stall of the host, which skips beats, does count.
+        It is given back a tick at a time, so a stall of the host, which skips ticks, does count.
         """
-        loop, last_beat = asyncio.get_running_loop(), monotonic()
+        loop, last_tick = asyncio.get_running_loop(), monotonic()
         limit = min(self._first + longest, self.latest)
         timer: asyncio.TimerHandle
 
         def give_back() -> None:
-            nonlocal last_beat
-            passed, last_beat = monotonic() - last_beat, monotonic()
-            self.at = max(self.at, min(self.at + min(passed, 2 * BEAT), limit))
+            nonlocal last_tick
+            passed, last_tick = monotonic() - last_tick, monotonic()
+            self.at = max(self.at, min(self.at + min(passed, 2 * TICK), limit))
 
-        def beat() -> None:
+        def tick() -> None:
             nonlocal timer
             give_back()
-            timer = loop.call_later(BEAT, beat)
+            timer = loop.call_later(TICK, tick)
 
-        timer = loop.call_later(BEAT, beat)
+        timer = loop.call_later(TICK, tick)
         try:
             yield
         finally:

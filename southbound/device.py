@@ -60,14 +60,14 @@ class Device:
         self._connected_on: Connection | None = None
         self._last_bug = ""
         self._backlog = backlog
-        scheduler.occupants[self] = None
+        scheduler.devices[self] = None
         if driver.pushes:
             scheduler.pushers.append(self)
 
     @property
     def line_down(self) -> str | None:
         """Why the port is not open, if it is not."""
-        return self._scheduler.down if self in self._scheduler.occupants else LEFT
+        return self._scheduler.down if self in self._scheduler.devices else LEFT
 
     @property
     def awaits_dial_in(self) -> bool:
@@ -76,7 +76,7 @@ class Device:
 
     @property
     def has_neighbours(self) -> bool:
-        return len(self._scheduler.occupants) > 1
+        return len(self._scheduler.devices) > 1
 
     def reconnect(self) -> None:
         """Have the driver meet the unit anew: it may have been restarted or replaced."""
@@ -229,7 +229,7 @@ class Device:
         self.on_line_change()
 
     def _units_of_its_kind(self) -> int:
-        devices = (each for each in self._scheduler.occupants if isinstance(each, Device))
+        devices = (each for each in self._scheduler.devices if isinstance(each, Device))
         return sum(device.driver.name == self.driver.name for device in devices)
 
     def _transact(
@@ -252,7 +252,7 @@ class Device:
     ) -> T:
         scheduler, totals = self._scheduler, self.totals
         connection = scheduler.live_connection()
-        if self not in scheduler.occupants:
+        if self not in scheduler.devices:
             raise LineDown(LEFT)
         retries = 0 if priority is POLL else scheduler.settings.retries
         link = Link(scheduler, connection, self.driver, totals, self.zone, self._backlog, retries)

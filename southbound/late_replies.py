@@ -31,8 +31,8 @@ async def read_present(driver: Driver, link: Link, block: Block) -> Reading:
 async def catch_up(driver: Driver, link: Link) -> None:
     """Make sure that no reply is still to come for anything that was sent before now.
 
-    It reads blocks as markers, the shortest first. One answer to a request that is not in the
-    backlog proves it. Any answer shortens the backlog.
+    It reads blocks, the shortest first. Replies keep their order, so the answer to a request that
+    differs from all unanswered ones proves that those will stay unanswered.
     """
     began, backlog = monotonic(), link.backlog
     asked = (block for block in driver.blocks if block.pace not in (Pace.PUSHED, Pace.NEVER))

@@ -10,8 +10,8 @@ from southbound.device import Device
 from southbound.driver import Address, Driver
 from southbound.settings import Endpoint, LineSettings, Parity
 from southbound.transport.backlog import Backlog
-from southbound.transport.listener import Reception
-from southbound.transport.ports import Port, TcpPort
+from southbound.transport.listener import DialInLine
+from southbound.transport.ports import LinePort, TcpPort
 from southbound.transport.scheduler import Scheduler
 from southbound.transport.serial_port import SerialPort
 from southbound.transport.telnet_port import TelnetPort
@@ -52,20 +52,20 @@ class Line:
         self.settings = settings or LineSettings(drivers[0].baud, cast(Parity, drivers[0].parity))
         self._traffic = Traffic()
         self._endpoint = endpoint = Endpoint.parse(port)
-        self._identify = _identifier(endpoint, drivers, self.settings)
-        self._ports: Port | Reception
+        self._identify = _station_identifier(endpoint, drivers, self.settings)
+        self._ports: LinePort | DialInLine
         if endpoint.scheme == "serial":
             self._ports = SerialPort(endpoint.host, self.settings)
         elif endpoint.scheme == "tcp":
             self._ports = TcpPort(endpoint.host, endpoint.port, self.settings.tcp_timeout)
         elif endpoint.scheme == "listen":
-            self._ports = Reception(endpoint, self.settings, self._identify)
+            self._ports = DialInLine(endpoint, self.settings, self._identify)
         else:
             self._ports = TelnetPort(endpoint, self.settings)
-        self._schedulers: dict[Port, Scheduler] = {}
+        self._schedulers: dict[LinePort, Scheduler] = {}
         self._backlogs: dict[tuple[type[Driver], Address], Backlog] = {}
         self._keep_alives: dict[Device, asyncio.Task[None]] = {}
-        self._farewells: set[asyncio.Task[None]] = set()
+        self._removals: set[asyncio.Task[None]] = set()
         self._open = False
         self._paused_for = ""
         self.devices: list[Device] = []
@@ -85,8 +85,8 @@ class Line:
         for task in self._keep_alives.values():
             task.cancel()
         await asyncio.gather(*(scheduler.close(grace) for scheduler in self._schedulers.values()))
-        await asyncio.gather(*self._farewells)
-        if isinstance(self._ports, Reception):
+        await asyncio.gather(*self._removals)
+        if isinstance(self._ports, DialInLine):
             self._ports.close()
 
     def pause(self, reason: str) -> None:
@@ -98,7 +98,7 @@ class Line:
     async def release(self) -> None:
         """Not public. Gives up the port, after a change in flight."""
         await asyncio.gather(*(scheduler.release() for scheduler in self._schedulers.values()))
-        if isinstance(self._ports, Reception):
+        if isinstance(self._ports, DialInLine):
             self._ports.close()
 
     def resume(self) -> None:
@@ -112,7 +112,9 @@ class Line:
     def fits(self, drivers: Sequence[Driver], settings: LineSettings) -> bool:
         """Whether the port can stay open as it is for these."""
         same_port = settings.of_port == self.settings.of_port
-        return same_port and _identifier(self._endpoint, drivers, settings) == self._identify
+        return (
+            same_port and _station_identifier(self._endpoint, drivers, settings) == self._identify
+        )
 
     def rearrange(
         self,
@@ -122,21 +124,21 @@ class Line:
         name: str,
         timezone: tzinfo | None,
     ) -> None:
-        """Take on what `fits`. A driver that stays keeps its device; a change in flight ends."""
+        """Switch to what `fits` accepts. A driver that stays keeps its device."""
         self.name, self.settings = name, settings
-        if isinstance(self._ports, Reception):
+        if isinstance(self._ports, DialInLine):
             self._ports.name = name
         staying = {device.driver: device for device in self.devices}
         self._backlogs = {
             unit: self._backlogs.get(unit, Backlog()) for unit in map(_unit_of, drivers)
         }
-        self.devices = [staying.pop(d) if d in staying else self._seat(d) for d in drivers]
+        self.devices = [staying.pop(d) if d in staying else self._add_device(d) for d in drivers]
         for device in self.devices:
             device.zone = timezone
         for scheduler in self._schedulers.values():
             scheduler.name, scheduler.settings = name, settings
         for device in staying.values():
-            self._unseat(device)
+            self._remove_device(device)
         if self._open:
             self.open()
 
@@ -156,12 +158,12 @@ class Line:
     @property
     def strangers(self) -> Collection[Hashable]:
         """The addresses of stations that have dialled in, and are none of `devices`."""
-        return self._ports.strangers if isinstance(self._ports, Reception) else ()
+        return self._ports.strangers if isinstance(self._ports, DialInLine) else ()
 
     @property
     def rivalry(self) -> str | None:
-        """Why a device is not served, if that is since several callers claim to be it."""
-        return self._ports.rivalry if isinstance(self._ports, Reception) else None
+        """The error message while two modems claim to be the same device."""
+        return self._ports.duplicate_error if isinstance(self._ports, DialInLine) else None
 
     @contextlib.contextmanager
     def guest(self, driver: Driver) -> Iterator[Device]:
@@ -171,7 +173,7 @@ class Line:
         try:
             yield device
         finally:
-            del scheduler.occupants[device]
+            del scheduler.devices[device]
             if driver.pushes:
                 scheduler.pushers.remove(device)
 
@@ -192,42 +194,42 @@ class Line:
         meaning = driver.describe(frame.data, frame.outgoing) if driver else ""
         return Frame(frame.number, frame.time, frame.outgoing, driver, data, meaning)
 
-    def _port_of(self, driver: Driver) -> Port:
-        if isinstance(self._ports, Reception):
+    def _port_of(self, driver: Driver) -> LinePort:
+        if isinstance(self._ports, DialInLine):
             return self._ports.port_for(driver.address if self._identify else None)
         return self._ports
 
-    def _seat(self, driver: Driver) -> Device:
+    def _add_device(self, driver: Driver) -> Device:
         if (port := self._port_of(driver)) not in self._schedulers:
             self._schedulers[port] = Scheduler(self.name, port, self.settings, self._traffic)
             if self._paused_for:
                 self._schedulers[port].pause(self._paused_for)
         return Device(driver, self._schedulers[port], None, self._backlogs[_unit_of(driver)])
 
-    def _unseat(self, device: Device) -> None:
+    def _remove_device(self, device: Device) -> None:
         port = self._port_of(device.driver)
-        del self._schedulers[port].occupants[device]
+        del self._schedulers[port].devices[device]
         if keep_alive := self._keep_alives.pop(device, None):
             keep_alive.cancel()
-        farewell = asyncio.create_task(self._see_off(device, port, self._schedulers[port]))
-        self._farewells.add(farewell)
-        farewell.add_done_callback(self._farewells.discard)
+        removal = asyncio.create_task(self._finish_removal(device, port, self._schedulers[port]))
+        self._removals.add(removal)
+        removal.add_done_callback(self._removals.discard)
 
-    async def _see_off(self, device: Device, port: Port, scheduler: Scheduler) -> None:
-        """It hears the line until its change in flight has ended."""
+    async def _finish_removal(self, device: Device, port: LinePort, scheduler: Scheduler) -> None:
+        """A removed device still gets pushed frames until its write in progress has ended."""
         await scheduler.between_changes()
         if device in scheduler.pushers:
             scheduler.pushers.remove(device)
-        if isinstance(self._ports, Reception) and not scheduler.occupants:
+        if isinstance(self._ports, DialInLine) and not scheduler.devices:
             self._schedulers.pop(port, None)
             self._ports.dismiss(port)
             await scheduler.close(grace=0)
 
 
-def _identifier(
+def _station_identifier(
     endpoint: Endpoint, drivers: Sequence[Driver], settings: LineSettings
 ) -> Callable[[bytes], Address] | None:
-    """Where stations dial in and name themselves, what tells them apart."""
+    """The function that finds a station's address in its first bytes, if the line needs one."""
     named = endpoint.scheme == "listen" and all(driver.announces_itself for driver in drivers)
     return drivers[0].sender if named and not settings.hello else None
 

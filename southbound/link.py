@@ -30,7 +30,7 @@ Progress = Callable[[int, int], None]
 
 # After a timeout the line stays quiet for as long again, up to this, to let a late reply pass.
 MAX_SETTLE = 2.0
-# A reply that is read this long after its time was up has lain unread through a stall.
+# A reply read this long after its timeout sat unread while the host stalled, so it may be stale.
 MAX_OVERRUN = 1.0
 
 
@@ -68,7 +68,7 @@ class Link:
     _sent_until: float = 0.0
     before_change: Callable[[], Awaitable[None]] | None = None
     _waited: float = 0.0
-    """Of the time until the awaited reply, what `stays_silent` has spent."""
+    """Seconds that `stays_silent` has already waited for the next reply."""
     longest_pause: float = math.inf
     """Seconds after a command at which it becomes too late to send the next."""
     _changes: SentChanges | None = None

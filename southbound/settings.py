@@ -44,7 +44,7 @@ class LineSettings:
 
     @property
     def of_port(self) -> tuple[object, ...]:
-        """Those that take effect when the port is opened."""
+        """The settings that take effect only when the port is opened."""
         serial = self.baud, self.parity, self.stop_bits, self.rs485, self.dtr, self.rts
         return *serial, self.hello, self.heartbeat, self.allow, self.tcp_timeout
 
@@ -75,7 +75,7 @@ class Endpoint:
 
     @property
     def sets_baud(self) -> bool:
-        """Otherwise baud rate and parity are the business of a device server or a modem."""
+        """Whether the gateway sets baud rate and parity, rather than a device server or a modem."""
         return self.scheme in ("serial", "rfc2217")
 
 

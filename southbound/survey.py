@@ -1,4 +1,4 @@
-"""Reads a unit under options of any choosing, beside its device and unseen by it."""
+"""Reads a unit under trial options for `gateway verify`, without publishing what it reads."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
@@ -23,7 +23,7 @@ from southbound.link import Link
 from southbound.settings import LineSettings
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection, Parser
-from southbound.transport.scheduler import BACKGROUND, LEFT, Occupant, Scheduler
+from southbound.transport.scheduler import BACKGROUND, LEFT, ScheduledDevice, Scheduler
 from southbound.transport.traffic import Totals
 
 T = TypeVar("T")
@@ -32,7 +32,7 @@ T = TypeVar("T")
 EXTRA_PATIENCE = 2.0
 # A port that is reopened, or a station that dials again, is back within this.
 REOPEN_PATIENCE = 3.0
-GLANCE = 0.05
+CHECK_PERIOD = 0.05
 MAX_OVERHEARD = 10_000
 
 
@@ -50,14 +50,14 @@ class _ReadingLink(Link):
     """Sends no change, whatever a driver asks of it, and times the replies."""
 
     times: list[ReplyTime] = field(default_factory=list)
-    device: Occupant | None = None
+    device: ScheduledDevice | None = None
     _timed: bool = True
 
     async def send(self, request: bytes, *, changes: bool = False, harmless: bool = False) -> None:
         if changes:
             raise DriverFault(f"driver {self._driver.name} tried to change something in a read")
         await self.give_way()
-        if self.device not in self._scheduler.occupants:  # its requests might harm a successor
+        if self.device not in self._scheduler.devices:  # its requests might harm a successor
             raise LineDown(LEFT)
         await super().send(request)
         self._timed = False
@@ -86,7 +86,7 @@ class _ReadingLink(Link):
 
 
 @dataclass
-class _Trial:
+class _OptionTrial:
     """A driver of its own for one set of options, and what it has found."""
 
     driver: Driver
@@ -110,7 +110,7 @@ class UnitSurvey:
 
     def __init__(
         self,
-        device: Occupant,
+        device: ScheduledDevice,
         driver: Driver,
         options: Mapping[str, object],
         serial: bool,
@@ -124,8 +124,8 @@ class UnitSurvey:
         self._device = device
         self._scheduler = scheduler
         self._zone = zone
-        self._backlog = backlog  # the device's: a late reply to us must not pass for one to it
-        self._trials: list[_Trial] = []
+        self._backlog = backlog  # shared, so the device never takes a late reply to the survey
+        self._trials: list[_OptionTrial] = []
         self._overheard: list[tuple[float, bytes]] = []
         self._connections: set[Connection] = set()
         self._began = monotonic()
@@ -215,20 +215,20 @@ class UnitSurvey:
                 trial.overhear(*self._overheard[-1])
 
     def line_changed(self) -> None:
-        """Each exchange finds that out for itself."""
+        """Nothing to do: the survey's next exchange notices if the line is down."""
 
-    def _trial(self, options: Mapping[str, object]) -> _Trial:
+    def _trial(self, options: Mapping[str, object]) -> _OptionTrial:
         wanted = self._kind.options_model.model_validate(self._options | dict(options))
         for trial in self._trials:
             if trial.driver.options == wanted:
                 return trial
-        trial = _Trial(self._kind(self._address, {**self._options, **options}))
+        trial = _OptionTrial(self._kind(self._address, {**self._options, **options}))
         self._trials.append(trial)
         for heard in self._overheard:
             trial.overhear(*heard)
         return trial
 
-    async def _read(self, trial: _Trial, block: Block) -> Reading:
+    async def _read(self, trial: _OptionTrial, block: Block) -> Reading:
         if block.pace is not Pace.PUSHED:
             return await self._run(trial, lambda link: trial.driver.read(link, block))
 
@@ -243,9 +243,9 @@ class UnitSurvey:
 
     async def _listen(self, enough: Callable[[], bool], seconds: float) -> None:
         while not enough() and monotonic() < self._began + seconds:
-            await asyncio.sleep(GLANCE)
+            await asyncio.sleep(CHECK_PERIOD)
 
-    async def _run(self, trial: _Trial, work: Callable[[Link], Awaitable[T]]) -> T:
+    async def _run(self, trial: _OptionTrial, work: Callable[[Link], Awaitable[T]]) -> T:
         scheduler = self._scheduler
 
         async def transaction() -> T:
@@ -273,7 +273,7 @@ class UnitSurvey:
                     raise
                 give_up = give_up or monotonic() + REOPEN_PATIENCE
                 self._line_is_gone = monotonic() > give_up
-                await asyncio.sleep(GLANCE)
+                await asyncio.sleep(CHECK_PERIOD)
             else:
                 self._line_is_gone = False
                 return result

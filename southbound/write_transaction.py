@@ -187,9 +187,9 @@ class WriteTransaction:
                 return error
             return OutcomeUnknown(f"sent, but it cannot be read back: {failure}")
         may_have_acted = error is None or isinstance(error, OutcomeUnknown | NotTaken)
-        if may_have_acted and (harm := self._harm(block, before, changes, held)):
+        if may_have_acted and (side_effects := self._side_effects(block, before, changes, held)):
             # No point of this write is done, not even one that needed no change.
-            failure_of_all = error if isinstance(error, NotTaken) else NotTaken(harm)
+            failure_of_all = error if isinstance(error, NotTaken) else NotTaken(side_effects)
             for name in self.results.keys() & before.values.keys():
                 self.results[name].error = failure_of_all
             return failure_of_all
@@ -207,10 +207,10 @@ class WriteTransaction:
             return NoReply(f"no reply to the write, and {missed[0]}")
         return error or NotTaken("; ".join(missed))
 
-    def _harm(
+    def _side_effects(
         self, block: Block, before: Reading, changes: Mapping[str, Value], held: Record
     ) -> str:
-        """What became of the setpoints that were sent along, to stay as they were."""
+        """Names any setpoint that was sent along unchanged, yet reads back different."""
         moved = [
             f"{name} from {old} to {held.get(name)}"
             for name in self._driver.rewrites(block, changes)

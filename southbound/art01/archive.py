@@ -38,7 +38,7 @@ ReadEeprom = Callable[[int], Awaitable[bytes]]
 
 
 @dataclass(frozen=True)
-class Entry:
+class ArchiveRecord:
     slot: int
     time: datetime
     raw: bytes
@@ -47,10 +47,10 @@ class Entry:
     def when(self) -> str:
         return f"{self.time:%Y-%m-%d %H:%M}"
 
-    def slots_after(self, other: "Entry") -> int:
+    def slots_after(self, other: "ArchiveRecord") -> int:
         return (self.slot - other.slot) % SLOTS
 
-    def continues(self, other: "Entry") -> bool:
+    def continues(self, other: "ArchiveRecord") -> bool:
         return -SET_BACK <= self.time - other.time <= LONGEST_PERIOD
 
     def values(self, prefix: str = "") -> dict[str, Value]:
@@ -72,7 +72,7 @@ class Rhythm(NamedTuple):
     slots: int = 1
 
     @classmethod
-    def of(cls, entries: Sequence[Entry]) -> "Rhythm":
+    def of(cls, entries: Sequence[ArchiveRecord]) -> "Rhythm":
         """From records in the order of their making."""
         steps = [cls(b.time - a.time, b.slots_after(a)) for a, b in pairwise(entries)]
         if not (steps := [step for step in steps if step.period > timedelta(0)]):
@@ -80,7 +80,7 @@ class Rhythm(NamedTuple):
         slots = min(step.slots for step in steps)
         return cls(median_high(step.period * slots / step.slots for step in steps), slots)
 
-    def links(self, older: Entry, newer: Entry) -> bool:
+    def links(self, older: ArchiveRecord, newer: ArchiveRecord) -> bool:
         """Whether they are as far apart in time as their slots say."""
         expected = self.period * newer.slots_after(older) / self.slots
         return abs(newer.time - older.time - expected) <= SET_BACK
@@ -90,13 +90,13 @@ class Ring:
     """The slots as one search sees them: each is read at most once."""
 
     def __init__(self, read: ReadEeprom, even_slots_only: bool = False) -> None:
-        self.seen: dict[int, Entry | None] = {}
+        self.seen: dict[int, ArchiveRecord | None] = {}
         self.turn_ends = math.inf
         """From then on it raises Busy. Begun again with `seen`, the search goes on from there."""
         self._read = read
         self._even_slots_only = even_slots_only
 
-    async def at(self, slot: int) -> Entry | None:
+    async def at(self, slot: int) -> ArchiveRecord | None:
         """Slot numbers go round, in both directions."""
         slot %= SLOTS
         if slot not in self.seen:
@@ -105,7 +105,7 @@ class Ring:
             self.seen[slot] = await self._fetch(slot)
         return self.seen[slot]
 
-    async def end_of_lap(self) -> Entry | None:
+    async def end_of_lap(self) -> ArchiveRecord | None:
         """The latest lap begins at slot 0, and ends where times fall below its first.
 
         A misdated record can lead this astray.
@@ -117,11 +117,11 @@ class Ring:
             return await self.at(last)
         return None
 
-    async def after(self, entry: Entry) -> Entry | None:
+    async def after(self, entry: ArchiveRecord) -> ArchiveRecord | None:
         found = await self.sample(range(entry.slot + 1, entry.slot + 1 + NEAR))
         return found[1] if found else None
 
-    async def rhythm_before(self, entry: Entry) -> Rhythm:
+    async def rhythm_before(self, entry: ArchiveRecord) -> Rhythm:
         entries = [entry]
         for slot in range(entry.slot - 1, entry.slot - 1 - 2 * NEAR, -1):
             if len(entries) < NEAR and (older := await self.at(slot)):
@@ -130,7 +130,7 @@ class Ring:
         # A longer one comes of misdated records, and would make an old record pass for recent.
         return rhythm if rhythm.period <= LONGEST_PERIOD else Rhythm(slots=rhythm.slots)
 
-    async def _bisect(self, slots: range, holds: Callable[[Entry], bool]) -> int:
+    async def _bisect(self, slots: range, holds: Callable[[ArchiveRecord], bool]) -> int:
         """The last slot whose record passes a test that the first slot's is known to pass."""
         low, high = 0, len(slots)
         while high - low > 1:
@@ -144,7 +144,7 @@ class Ring:
                 high = middle + found[0]
         return slots[low]
 
-    async def sample(self, slots: Sequence[int]) -> tuple[int, Entry] | None:
+    async def sample(self, slots: Sequence[int]) -> tuple[int, ArchiveRecord] | None:
         """A record at or soon after the first of these slots, and its index among them."""
         # Only the even slots hold records in both layouts.
         far = (index + slots[index] % 2 for index in FAR if index < len(slots))
@@ -153,7 +153,7 @@ class Ring:
                 return index, entry
         return None
 
-    async def _fetch(self, slot: int) -> Entry | None:
+    async def _fetch(self, slot: int) -> ArchiveRecord | None:
         if self._even_slots_only and slot % 2:
             return None
         address = START + slot * SLOT_SIZE
@@ -165,4 +165,4 @@ class Ring:
             return None
         assert isinstance(time, datetime)
         raw += await self._read(address + DATA_SIZE)
-        return Entry(slot, time, raw) if checksum(raw[:-1]) == raw[-1] else None
+        return ArchiveRecord(slot, time, raw) if checksum(raw[:-1]) == raw[-1] else None

@@ -28,7 +28,7 @@ from southbound import (
     decode_fields,
 )
 from southbound.art01 import addressing, formats, frames, points
-from southbound.art01.archive import Entry, Ring
+from southbound.art01.archive import ArchiveRecord, Ring
 from southbound.art01.assumptions import ASSUMPTIONS
 from southbound.art01.exchange import command, exchange
 from southbound.art01.frames import DATA_SIZE, EEPROM_SIZE, Code, Packet
@@ -67,7 +67,7 @@ class Art01Driver(Driver):
         self._declared = dict(map(points.declared, self.options.eeprom_points))
         self._has_live = True
         self._head = Head()
-        self._searched: dict[int, Entry | None] = {}
+        self._searched: dict[int, ArchiveRecord | None] = {}
         """The slots that an unfinished search has read."""
         if self._declared and (problems := self.naming_problems()):
             raise ValueError(f"eeprom_points: {'; '.join(problems)}")

@@ -16,7 +16,7 @@ from southbound.art01.archive import (
     SET_BACK,
     SLOTS,
     STRIDE,
-    Entry,
+    ArchiveRecord,
     Rhythm,
     Ring,
 )
@@ -36,14 +36,14 @@ class Clocks(NamedTuple):
     unit: datetime | None
     host: datetime
 
-    def age(self, entry: Entry) -> timedelta:
+    def age(self, entry: ArchiveRecord) -> timedelta:
         """By the clock that it is nearest to. A record of the future counts as very old."""
         ages = (now - entry.time for now in self if now)
         return min((age for age in ages if age >= -SET_BACK), default=CENTURY)
 
 
 class Newest(NamedTuple):
-    entry: Entry
+    entry: ArchiveRecord
     rhythm: Rhythm
     age: timedelta
 
@@ -87,7 +87,7 @@ class Head:
         self._survey_due = 0.0 if newest.is_recent else monotonic() + SURVEY_AGAIN
         return newest
 
-    async def _judge(self, ring: Ring, entry: Entry, clocks: Clocks) -> Newest:
+    async def _judge(self, ring: Ring, entry: ArchiveRecord, clocks: Clocks) -> Newest:
         known = self._known
         if not known or known.entry != entry:
             return Newest(entry, await ring.rhythm_before(entry), clocks.age(entry))
@@ -95,7 +95,7 @@ class Head:
         return known._replace(age=known.age + timedelta(seconds=monotonic() - self._known_since))
 
 
-async def _follow(ring: Ring, known: Entry, clocks: Clocks) -> Entry | None:
+async def _follow(ring: Ring, known: ArchiveRecord, clocks: Clocks) -> ArchiveRecord | None:
     """The newest record, from one that was. None if it takes a search."""
     if await ring.at(known.slot) != known:
         return None
@@ -110,11 +110,11 @@ async def _follow(ring: Ring, known: Entry, clocks: Clocks) -> Entry | None:
     return None
 
 
-def _is_first_since_reset(entry: Entry, clocks: Clocks) -> bool:
+def _is_first_since_reset(entry: ArchiveRecord, clocks: Clocks) -> bool:
     return clocks.unit is not None and abs(clocks.unit - entry.time) <= SET_BACK + GRACE
 
 
-async def _survey(ring: Ring) -> list[Entry]:
+async def _survey(ring: Ring) -> list[ArchiveRecord]:
     """Samples of the whole ring, and all that lies where time does not run steadily."""
     starts = range(0, SLOTS, STRIDE)
     samples = [await ring.at(start) or await ring.at(start + 2) for start in starts]
@@ -126,7 +126,7 @@ async def _survey(ring: Ring) -> list[Entry]:
     return [entry for _, entry in sorted(ring.seen.items()) if entry]
 
 
-def _likeliest(entries: Sequence[Entry], clocks: Clocks) -> Entry | None:
+def _likeliest(entries: Sequence[ArchiveRecord], clocks: Clocks) -> ArchiveRecord | None:
     """The record that is youngest by the clocks. `entries` are in the order of their slots."""
     ranked = sorted(range(len(entries)), key=lambda index: clocks.age(entries[index]))
     for index in ranked:
@@ -137,7 +137,7 @@ def _likeliest(entries: Sequence[Entry], clocks: Clocks) -> Entry | None:
     return None
 
 
-def _is_old_reset(entries: Sequence[Entry], index: int) -> bool:
+def _is_old_reset(entries: Sequence[ArchiveRecord], index: int) -> bool:
     """Whether time goes on after this record from where it was before the clock fell back."""
     entry = entries[index]
     after, *others = (*entries[index + 1 :], *entries[: index + 1])

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from southbound import Progress
-from southbound.art01.archive import LONGEST_PERIOD, SET_BACK, SLOTS, STRIDE, Entry, Ring
+from southbound.art01.archive import LONGEST_PERIOD, SET_BACK, SLOTS, STRIDE, ArchiveRecord, Ring
 from southbound.art01.head import Newest
 
 # A longer pause is more likely the first setting of the clock than an outage.
@@ -22,7 +22,7 @@ class Span:
     now: datetime
     """By the host's clock."""
 
-    async def read(self, limit: int, progress: Progress) -> tuple[list[Entry], str]:
+    async def read(self, limit: int, progress: Progress) -> tuple[list[ArchiveRecord], str]:
         """Its last `limit` records in the order of their making, and why some may be missing."""
         passed, found, since = [], [], self.since
         async for entry in self._backwards():
@@ -37,7 +37,7 @@ class Span:
                 break
         return found[::-1], next(self._doubts(passed[::-1], since), "")
 
-    async def _backwards(self) -> AsyncIterator[Entry]:
+    async def _backwards(self) -> AsyncIterator[ArchiveRecord]:
         """From the newest on, striding over stretches that run steadily outside the span."""
         head = self.newest.entry
         wrapped = await self.ring.sample(range(SLOTS - 1, head.slot, -1))
@@ -63,11 +63,11 @@ class Span:
             return False
         return not self._touches(older.time - SET_BACK, newer.time + SET_BACK, self.since)
 
-    def _is_new(self, entry: Entry) -> bool:
+    def _is_new(self, entry: ArchiveRecord) -> bool:
         head = self.newest.entry
         return head.time < entry.time <= head.time + LONGEST_PERIOD
 
-    def _lies_before(self, entry: Entry) -> bool:
+    def _lies_before(self, entry: ArchiveRecord) -> bool:
         """An early date ends the search only if an unbroken line leads from it to the present."""
         head = self.newest.entry
         return (
@@ -79,7 +79,7 @@ class Span:
     def _touches(self, start: datetime, end: datetime, since: datetime) -> bool:
         return start < self.until and end > since
 
-    def _doubts(self, entries: Sequence[Entry], since: datetime) -> Iterator[str]:
+    def _doubts(self, entries: Sequence[ArchiveRecord], since: datetime) -> Iterator[str]:
         head = self.newest.entry
         if not self.newest.is_recent or (self.newest.is_superseded and self.until > head.time):
             yield f"no record was found after that of {head.when}, though one is due"
@@ -97,12 +97,12 @@ class Span:
             elif self._has_holes(older, newer) and self._touches(older.time, newer.time, since):
                 yield f"records between {older.when} and {newer.when} are damaged"
 
-    def _has_holes(self, older: Entry, newer: Entry) -> bool:
+    def _has_holes(self, older: ArchiveRecord, newer: ArchiveRecord) -> bool:
         step = self.newest.rhythm.slots
         return newer.slots_after(older) > step and (older.slot + step) % SLOTS in self.ring.seen
 
 
-def _rooms(entries: Sequence[Entry], index: int) -> tuple[tuple[datetime, datetime], ...]:
+def _rooms(entries: Sequence[ArchiveRecord], index: int) -> tuple[tuple[datetime, datetime], ...]:
     """Where the misdated records may belong, if time falls back after this one.
 
     They are those from the fall to the leap that undoes it, or those from such a leap to the fall.
@@ -110,7 +110,7 @@ def _rooms(entries: Sequence[Entry], index: int) -> tuple[tuple[datetime, dateti
     older, newer = entries[index].time, entries[index + 1].time
     least = older - newer - SET_BACK
 
-    def leaps(part: Sequence[Entry]) -> list[tuple[datetime, datetime]]:
+    def leaps(part: Sequence[ArchiveRecord]) -> list[tuple[datetime, datetime]]:
         return [(a.time, b.time) for a, b in pairwise(part) if b.time - a.time >= least]
 
     resumes = next((end for _, end in leaps(entries[index + 1 :])), datetime.max)

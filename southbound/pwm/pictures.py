@@ -7,7 +7,7 @@ from functools import partial
 from southbound import InvalidValue, Measurement, Plot, Series, Table
 from southbound.pwm.codecs import to_percent
 from southbound.pwm.points import EDITION_CHANNELS, MAX_CHANNELS
-from southbound.pwm.schedule import DAY, Entry, read_schedule
+from southbound.pwm.schedule import DAY, ScheduleRecord, read_schedule
 
 TIME = Measurement("time", int, "Time of day", unit="min", min=0, max=DAY, time_of_day=True)
 BRIGHTNESS = Measurement("brightness", float, "Brightness", unit="%", min=0, max=100)
@@ -36,7 +36,7 @@ def day(channels: Callable[[], int | None]) -> Plot:
     )
 
 
-def _read(table: Table, channels: int | None) -> list[Entry]:
+def _read(table: Table, channels: int | None) -> list[ScheduleRecord]:
     if channels is None:  # either edition may be there
         with contextlib.suppress(InvalidValue):
             return read_schedule(table, MAX_CHANNELS)

@@ -27,7 +27,7 @@ _CHANNEL_HEADING = re.compile(
 )
 
 
-class Entry(NamedTuple):
+class ScheduleRecord(NamedTuple):
     minute: int
     """Since midnight."""
     levels: tuple[int, ...]
@@ -39,19 +39,19 @@ class _Layout(NamedTuple):
     width: int
 
 
-def checksum(schedule: Sequence[Entry]) -> int:
+def checksum(schedule: Sequence[ScheduleRecord]) -> int:
     """What GH is assumed to report for this schedule."""
     words = [word for minute, levels in schedule for word in (*levels, minute)]
     return frames.checksum(struct.pack(f"<{len(words)}H", *words))
 
 
-def read_schedule(table: Table, channels: int) -> list[Entry]:
+def read_schedule(table: Table, channels: int) -> list[ScheduleRecord]:
     """Raises InvalidValue, naming the row, for anything that the controller would not take."""
     header, rows = _header_and_data(table.rows)
     layout = (
         _layout(header, channels) if header else _Layout(0, range(1, channels + 1), channels + 1)
     )
-    schedule: list[Entry] = []
+    schedule: list[ScheduleRecord] = []
     colons = any(":" in "".join(row.cells[layout.time :][:1]) for row in rows)
     for row in rows:
         try:
@@ -114,14 +114,16 @@ def _layout(header: Row, channels: int) -> _Layout:
     return _Layout(columns["time"], [columns[name] for name in names], len(header.cells))
 
 
-def _entry(cells: Sequence[str], layout: _Layout, colons: bool) -> Entry:
+def _entry(cells: Sequence[str], layout: _Layout, colons: bool) -> ScheduleRecord:
     # A decimal comma in a comma-separated file shifts the rest of its row.
     if any(cells[layout.width :]):
         count = len(layout.channels)
         raise ValueError(f"more than {layout.width} columns; this unit has {count} channels")
     cells = [*cells, *[""] * layout.width]
     minute = _minute(_as_clock(cells[layout.time], colons))
-    return Entry(minute, tuple(_level(cells[c], n) for n, c in enumerate(layout.channels, 1)))
+    return ScheduleRecord(
+        minute, tuple(_level(cells[c], n) for n, c in enumerate(layout.channels, 1))
+    )
 
 
 def _as_clock(cell: str, colons: bool) -> str:

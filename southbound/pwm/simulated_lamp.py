@@ -9,7 +9,7 @@ from southbound import Value
 from southbound.pwm import points
 from southbound.pwm.codecs import DARK, to_level, to_percent
 from southbound.pwm.points import CHANNELS, MANUAL_MODE, SCHEDULE_MODE
-from southbound.pwm.schedule import DAY, Entry, checksum
+from southbound.pwm.schedule import DAY, ScheduleRecord, checksum
 
 SAMPLE_DAY = ((6 * 60, 0), (9 * 60, 80), (18 * 60, 80), (22 * 60, 0))
 WARM_UP = 20.0
@@ -23,7 +23,7 @@ class Lamp:
     def __init__(self, channels: int, with_schedule: bool) -> None:
         self.channels = channels
         day = SAMPLE_DAY if with_schedule else ()
-        self.schedule = [Entry(minute, self._all_at(percent)) for minute, percent in day]
+        self.schedule = [ScheduleRecord(minute, self._all_at(percent)) for minute, percent in day]
         self.mode = MANUAL_MODE
         self.overheat = 0
         self.calibration = 0
@@ -55,7 +55,7 @@ class Lamp:
         first = self.schedule[0]
         if minute < first.minute:
             minute += DAY
-        day = [*self.schedule, Entry(first.minute + DAY, first.levels)]
+        day = [*self.schedule, ScheduleRecord(first.minute + DAY, first.levels)]
         start, end = next(pair for pair in pairwise(day) if minute < pair[1].minute)
         share = (minute - start.minute) / (end.minute - start.minute)
         pairs = zip(start.levels, end.levels, strict=True)

@@ -19,7 +19,7 @@ from southbound.pwm.points import (
     MODE,
     SCHEDULE_MODE,
 )
-from southbound.pwm.schedule import DAY, MIN_INTERVAL, MIN_RECORDS, Entry, checksum
+from southbound.pwm.schedule import DAY, MIN_INTERVAL, MIN_RECORDS, ScheduleRecord, checksum
 from southbound.pwm.simulated_lamp import Lamp
 from southbound.pwm.upload import ATTEMPTS
 
@@ -58,7 +58,7 @@ class PwmSimulator(Simulator):
         self._heard_at = self._deaf_until = self._busy_until = float("-inf")
         self._due = b""
         """The reply to the request that is being carried out."""
-        self._incoming: list[Entry] | None = None
+        self._incoming: list[ScheduleRecord] | None = None
         self._announced = self._naks = 0
         self._complete = False
 
@@ -223,7 +223,7 @@ class PwmSimulator(Simulator):
         self._incoming = []
         return Signal.ACK
 
-    def _take_block(self, block: bytes, incoming: list[Entry], now: float) -> Signal:
+    def _take_block(self, block: bytes, incoming: list[ScheduleRecord], now: float) -> Signal:
         if block == frames.EOT and self._complete:
             self.lamp.schedule, self._incoming = incoming, None
             self.lamp.set(MODE.name, SCHEDULE_MODE)
@@ -246,11 +246,11 @@ class PwmSimulator(Simulator):
         self._naks = 0
         return Signal.ACK
 
-    def _parse_record(self, block: bytes, earliest: int) -> Entry | None:
+    def _parse_record(self, block: bytes, earliest: int) -> ScheduleRecord | None:
         body = block[:-3]
         if not re.fullmatch(rb"\d\d[0-5]\d(\x1f\d{5}){%d}" % self.lamp.channels, body):
             return None
         time, *levels = map(int, body.split(frames.US))
         minute = time // 100 * 60 + time % 100
         valid = earliest <= minute < DAY and max(levels) <= codecs.DARK
-        return Entry(minute, tuple(levels)) if valid else None
+        return ScheduleRecord(minute, tuple(levels)) if valid else None

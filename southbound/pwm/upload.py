@@ -22,7 +22,7 @@ from southbound.pwm import frames
 from southbound.pwm.dialogue import BUSY_PAUSE, Dialogue, verdict_after_wait
 from southbound.pwm.frames import Signal
 from southbound.pwm.points import CHECKSUM, GH, GM, MODE, RECORDS, SCHEDULE_MODE
-from southbound.pwm.schedule import Entry, checksum
+from southbound.pwm.schedule import ScheduleRecord, checksum
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ RETURNS = (
 )
 
 
-async def upload(link: Link, dialogue: Dialogue, schedule: Sequence[Entry]) -> Record:
+async def upload(link: Link, dialogue: Dialogue, schedule: Sequence[ScheduleRecord]) -> Record:
     """Raises Busy only if the controller ignored the header, so that nothing has changed."""
     blocks = [("the header", frames.schedule_header(len(schedule)))]
     blocks += [(f"record {n}", frames.schedule_record(*e)) for n, e in enumerate(schedule, 1)]
@@ -110,7 +110,7 @@ async def _is_running(link: Link, dialogue: Dialogue, *, confirmed: bool) -> boo
         await link.give_way()
 
 
-async def _compare(link: Link, dialogue: Dialogue, schedule: Sequence[Entry]) -> Record:
+async def _compare(link: Link, dialogue: Dialogue, schedule: Sequence[ScheduleRecord]) -> Record:
     try:
         stored = (await dialogue.ask(link, GH)).values
     except (Busy, NotSupported) as error:

@@ -14,7 +14,7 @@ class Backlog:
     def __init__(self) -> None:
         self.commanded_at = -math.inf
         self.markers_used = 0
-        """Tells which block to ask for next, in order to catch up."""
+        """Rotates the blocks that `catch_up` reads to flush out late replies."""
         self._requests: list[tuple[bytes, float]] = []
 
     def __len__(self) -> int:
@@ -22,7 +22,7 @@ class Backlog:
 
     @property
     def since(self) -> float:
-        """When the oldest was sent; infinity if there is none."""
+        """When the oldest unanswered request was sent; infinity if there is none."""
         return self._requests[0][1] if self._requests else math.inf
 
     def add(self, request: bytes, now: float, changes: bool) -> None:
@@ -33,7 +33,7 @@ class Backlog:
             self.commanded_at = now
 
     def settle(self, request: bytes | None) -> float:
-        """Note a reply to such a request (None: to any). Returns the earliest it was asked for."""
+        """Drop all up to the oldest such request (None matches any); return when that was sent."""
         while True:
             oldest, sent_at = self._requests.pop(0)
             if request in (oldest, None):

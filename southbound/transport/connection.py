@@ -44,7 +44,7 @@ class Connection(asyncio.Protocol):
         """When a request last went out, and when a valid frame last came."""
         self.telnet_watch: TelnetWatch | None = None
         self.heartbeat: Heartbeat | None = None
-        """These two are set by the ports that need them."""
+        """The ports that need a telnet watch or a heartbeat filter set them."""
         self._loop = asyncio.get_running_loop()
         self._traffic = traffic
         self._overhear = overhear
@@ -145,7 +145,7 @@ class Connection(asyncio.Protocol):
         self.transport.write(data)
 
     async def deliver_or_drop(self, patience: float) -> None:
-        """Let the last change leave this host now or never: TCP would go on trying."""
+        """Close the connection if the last change stays undelivered: TCP could deliver it late."""
         give_up = monotonic() + patience
         while not self.lost and _unacknowledged(self.transport) > self._sent_since_change:
             if monotonic() >= give_up:
@@ -184,7 +184,7 @@ class Connection(asyncio.Protocol):
             self._trace_received(self._speaker)
 
     def _expire(self, reply: asyncio.Future[Any], due: float, timeout: float) -> None:
-        """Give the reply None. After a stall, wait once more first."""
+        """Time the reply out. If the host stalled, first allow time to read what has arrived."""
         late = monotonic() - due
         if late > STALL:
             self._timer = self._loop.call_later(

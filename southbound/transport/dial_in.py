@@ -1,4 +1,4 @@
-"""Which of the connections that claim to be one modem or station gets its line."""
+"""Chooses among connections that claim to be the same modem. The "holder" has the line now."""
 
 import asyncio
 import logging
@@ -8,28 +8,28 @@ from time import monotonic
 
 from southbound.settings import LineSettings
 from southbound.transport.connection import Connection
+from southbound.transport.duplicate_modems import DuplicateModems
 from southbound.transport.heartbeat import Heartbeat
-from southbound.transport.ports import NoCaller, Port, is_set_within
-from southbound.transport.rivalry import Rivalry
+from southbound.transport.ports import LinePort, NoCaller, is_set_within
 from southbound.transport.telnet import TelnetWatch
 
 log = logging.getLogger(__name__)
 
 GREETING_SIZE = 1024
 MAX_WAITING = 8
-# A caller without a name must stay this long to get even a free line. A port probe does not.
+# A caller that sends no name must stay connected this long, which a port scanner does not.
 SETTLE = 0.5
 # The holder has this long, or the line's timeout, to answer once another caller waits.
 TRIAL = 2.0
-# On a line that asks nothing for so long, the newer caller wins.
+# If the line sends no request for this long, the holder cannot be tested and the new caller wins.
 LONGEST_TRIAL = 10.0
-# A named caller needs no trial, unless another took the line from its holder this recently.
+# A caller that sends its name gets the line at once, unless a holder was evicted this recently.
 TRUST_AFTER = 60.0
 TICK = 0.1
 
 
-class Caller(asyncio.Protocol):
-    """A connection until a line takes it over."""
+class IncomingConnection(asyncio.Protocol):
+    """A caller's connection, which buffers what it sends until a line takes it over."""
 
     transport: asyncio.Transport
     host = ""
@@ -50,7 +50,7 @@ class Caller(asyncio.Protocol):
         return self.transport.is_closing()
 
 
-class DialInPort(Port):
+class DialInPort(LinePort):
     """A holder that still answers is not evicted. While two callers persist, neither is served."""
 
     def __init__(
@@ -61,28 +61,28 @@ class DialInPort(Port):
         named: bool,
     ) -> None:
         """`named` callers have sent a hello or a station's address."""
-        self.rivalry: str | None = None
+        self.duplicate_error: str | None = None
         self._listen = listen
         self._title = title
         self._settings = settings
         self._named = named
-        self._holder: Caller | None = None
+        self._holder: IncomingConnection | None = None
         self._connection: Connection | None = None
-        """The holder's, once the line has taken it over."""
-        self._waiting: list[Caller] = []
-        self._rivals = Rivalry()
+        """The holder's connection, once the line has opened it."""
+        self._waiting: list[IncomingConnection] = []
+        self._duplicates = DuplicateModems()
         self._trial_began = math.inf
         self._evicted_at = -math.inf
         self._complaint = ""
         self._dialled = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
 
-    def offer(self, caller: Caller) -> None:
+    def offer(self, caller: IncomingConnection) -> None:
         caller.since = monotonic()
         self._waiting = [each for each in self._waiting if not each.gone] + [caller]
         if len(self._waiting) > MAX_WAITING:
             self._waiting.pop(0).transport.abort()
-        self._judge()
+        self._choose_holder()
 
     def hang_up(self) -> None:
         if self._timer:
@@ -96,7 +96,7 @@ class DialInPort(Port):
         caller = self._holder
         self._dialled.clear()
         if caller is None or caller.gone or self._connection:
-            if trouble := self.rivalry or self._complaint:
+            if trouble := self.duplicate_error or self._complaint:
                 raise OSError(trouble)
             raise NoCaller("waiting for the device to dial in")
 
@@ -119,28 +119,32 @@ class DialInPort(Port):
     async def pause(self, seconds: float) -> None:
         await is_set_within(self._dialled, seconds)
 
-    def _judge(self) -> None:
+    def _choose_holder(self) -> None:
         """Runs for each new caller, and every TICK while anything is undecided."""
         if self._timer:
             self._timer.cancel()
         now, settle = monotonic(), 0 if self._named else SETTLE
         self._waiting = [caller for caller in self._waiting if not caller.gone]
         settled = [caller for caller in self._waiting if now - caller.since >= settle]
-        if self.rivalry:
-            self._watch_rivals(settled, now)
+        if self.duplicate_error:
+            if self._duplicates.is_over([caller.host for caller in settled], now):
+                self.duplicate_error = None
+                log.info("%s: the callers have stopped taking turns", self._title())
         elif not settled:
             self._trial_began = math.inf
         elif self._holder is None or self._holder.gone:
-            self._seat(settled[-1], now)
+            self._give_line_to(settled[-1], now)
         else:
-            self._try_holder(self._holder, settled, now)
-        if self._waiting or self.rivalry:
-            self._timer = asyncio.get_running_loop().call_later(TICK, self._judge)
+            self._test_holder(self._holder, settled, now)
+        if self._waiting or self.duplicate_error:
+            self._timer = asyncio.get_running_loop().call_later(TICK, self._choose_holder)
 
-    def _try_holder(self, holder: Caller, settled: list[Caller], now: float) -> None:
+    def _test_holder(
+        self, holder: IncomingConnection, settled: list[IncomingConnection], now: float
+    ) -> None:
         connection, first = self._connection, settled[0].since
         if connection is None or (self._named and now - self._evicted_at > TRUST_AFTER):
-            self._seat(settled[-1], now)
+            self._give_line_to(settled[-1], now)
         # What the holder sent before it redialled may still have been on its way.
         elif connection.answered_at > first + SETTLE:
             self._trial_began = math.inf
@@ -151,11 +155,13 @@ class DialInPort(Port):
                 self._trial_began = min(self._trial_began, now)
             patience = max(TRIAL, self._settings.timeout or 0)
             if now >= min(self._trial_began, first + LONGEST_TRIAL) + patience:
-                self._seat(settled[-1], now)
+                self._give_line_to(settled[-1], now)
 
-    def _turn_away(self, holder: Caller, caller: Caller, now: float) -> None:
-        """A modem will dial again, and someone who was only looking will not."""
-        if self._rivals.turned_away(holder.host, caller.host, now):
+    def _turn_away(
+        self, holder: IncomingConnection, caller: IncomingConnection, now: float
+    ) -> None:
+        """Close the new connection. If it keeps dialling again, it is a second modem."""
+        if self._duplicates.turned_away(holder.host, caller.host, now):
             self._stop_serving()
             return
         text = "%s: a caller from %s is turned away, since the one from %s still answers"
@@ -163,10 +169,15 @@ class DialInPort(Port):
         self._waiting.remove(caller)
         caller.transport.abort()
 
-    def _seat(self, caller: Caller, now: float) -> None:
+    def _give_line_to(self, caller: IncomingConnection, now: float) -> None:
         old = self._holder
         answered = self._connection and self._connection.answered_at > -math.inf
-        if old and answered and not self._named and self._rivals.moved(old.host, caller.host, now):
+        if (
+            old
+            and answered
+            and not self._named
+            and self._duplicates.moved(old.host, caller.host, now)
+        ):
             self._stop_serving()
             return
         if old and (old.host != caller.host or not old.gone):
@@ -175,17 +186,17 @@ class DialInPort(Port):
             log.log(level, text, self._title(), caller.host, old.host)
         if old and not old.gone:
             self._evicted_at = now
-        self._unseat("connection closed")
+        self._disconnect_holder("connection closed")
         place = self._waiting.index(caller)
         for earlier in self._waiting[:place]:
             earlier.transport.abort()
         del self._waiting[: place + 1]
         if now - caller.since > TRIAL:
-            caller.received = b""  # it is no news any more
+            caller.received = b""  # too old to pass for a current status
         self._holder = caller
         self._dialled.set()
 
-    def _unseat(self, reason: str) -> None:
+    def _disconnect_holder(self, reason: str) -> None:
         if self._connection:
             self._connection.close(reason)
         elif self._holder:
@@ -195,12 +206,9 @@ class DialInPort(Port):
 
     def _stop_serving(self) -> None:
         cure = "give each a name of its own" if self._named else "give each a line with a `hello`"
-        self.rivalry = f"two callers claim to be this device ({self._rivals.hosts}); {cure}"
-        log.warning("%s: %s", self._title(), self.rivalry)
-        self._unseat(self.rivalry)
+        self.duplicate_error = (
+            f"two callers claim to be this device ({self._duplicates.hosts}); {cure}"
+        )
+        log.warning("%s: %s", self._title(), self.duplicate_error)
+        self._disconnect_holder(self.duplicate_error)
         self._dialled.set()  # so that a line which was down already learns the cause
-
-    def _watch_rivals(self, settled: list[Caller], now: float) -> None:
-        if self._rivals.is_over([caller.host for caller in settled], now):
-            self.rivalry = None
-            log.info("%s: the callers have stopped taking turns", self._title())

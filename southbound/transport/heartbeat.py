@@ -7,7 +7,7 @@ from southbound.errors import DeviceError
 
 T = TypeVar("T")
 
-# So many leading bytes are remembered, in case they were a frame's own.
+# Bytes stripped as heartbeats are kept up to this size, in case they were the start of a reply.
 MAX_KEPT = 256
 
 
@@ -21,7 +21,7 @@ class Heartbeat:
         self._due = b""
         """The rest of a heartbeat that began before the request."""
         self._idle = b""
-        """The beginning of one, heard while no reply was awaited."""
+        """The beginning of a heartbeat, heard while no reply was awaited."""
 
     def begin_exchange(self, received: bytes) -> None:
         """`received` is what the connection is about to forget."""
@@ -57,7 +57,7 @@ class Heartbeat:
     ) -> tuple[T | None, bytes]:
         """What `parse` finds, and the received bytes less what proved to be heartbeats.
 
-        A frame that is valid as it came is never cut: that is tried last.
+        Cutting heartbeats out of the middle is tried last, so a valid frame is never cut.
         """
         if not received:
             return None, received

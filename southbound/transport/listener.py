@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable
 from ipaddress import ip_address
 
 from southbound.settings import MAX_PACKET, Endpoint, LineSettings, can_share
-from southbound.transport.dial_in import Caller, DialInPort
-from southbound.transport.ports import Port, tune_socket
+from southbound.transport.dial_in import DialInPort, IncomingConnection
+from southbound.transport.ports import LinePort, tune_socket
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ SHOWN_BYTES = 48
 _listeners: dict[tuple[asyncio.AbstractEventLoop, Endpoint], "_Listener"] = {}
 
 
-class Reception:
+class DialInLine:
     """One line's part of a listening port. Without `identify`, the line has one connection."""
 
     def __init__(
@@ -36,8 +36,10 @@ class Reception:
         self._listener: _Listener | None = None
 
     @property
-    def rivalry(self) -> str | None:
-        return next(filter(None, (station.rivalry for station in self.stations.values())), None)
+    def duplicate_error(self) -> str | None:
+        return next(
+            filter(None, (station.duplicate_error for station in self.stations.values())), None
+        )
 
     def port_for(self, address: Hashable) -> DialInPort:
         def title() -> str:
@@ -48,7 +50,7 @@ class Reception:
             self.stations[address] = DialInPort(self._listen, title, self.settings, named)
         return self.stations[address]
 
-    def dismiss(self, port: Port) -> None:
+    def dismiss(self, port: LinePort) -> None:
         for address in [address for address, own in self.stations.items() if own is port]:
             self.stations.pop(address).hang_up()
 
@@ -80,20 +82,20 @@ class _Listener:
     def __init__(self, loop: asyncio.AbstractEventLoop, endpoint: Endpoint) -> None:
         self._loop = loop
         self._endpoint = endpoint
-        self._lines: list[Reception] = []
-        self._unidentified: dict[Caller, None] = {}
+        self._lines: list[DialInLine] = []
+        self._unidentified: dict[IncomingConnection, None] = {}
         self._logged: set[Hashable] = set()
         self._server: asyncio.Server | None = None
         self._binding = asyncio.Lock()
         _listeners[loop, endpoint] = self
 
-    def join(self, line: Reception) -> None:
+    def join(self, line: DialInLine) -> None:
         for other in self._lines:
             if not can_share(line.settings.hello, other.settings.hello):
                 raise OSError(f"line {other.name} has this port, and no `hello` tells them apart")
         self._lines.append(line)
 
-    def leave(self, line: Reception) -> None:
+    def leave(self, line: DialInLine) -> None:
         self._lines.remove(line)
         if not self._lines:
             del _listeners[self._loop, self._endpoint]
@@ -106,10 +108,10 @@ class _Listener:
         async with self._binding:
             if self._server is None:
                 self._server = await self._loop.create_server(
-                    lambda: _Newcomer(self), self._endpoint.host, self._endpoint.port
+                    lambda: _UnidentifiedConnection(self), self._endpoint.host, self._endpoint.port
                 )
 
-    def greet(self, caller: Caller) -> None:
+    def greet(self, caller: IncomingConnection) -> None:
         lines = [line for line in self._lines if line.allows(caller.host)]
         if not lines:
             self._refuse(caller, "is not in `allow`")
@@ -123,7 +125,7 @@ class _Listener:
         self._unidentified[caller] = None
         self.route(caller)
 
-    def route(self, caller: Caller) -> None:
+    def route(self, caller: IncomingConnection) -> None:
         if caller not in self._unidentified:
             return
         said = caller.received
@@ -144,14 +146,14 @@ class _Listener:
                 line.strangers.add(address)
                 log.warning("unknown device %r dialled in from %s; ignored", address, caller.host)
 
-    def forget(self, caller: Caller) -> None:
+    def forget(self, caller: IncomingConnection) -> None:
         self._unidentified.pop(caller, None)
 
-    def _drop(self, caller: Caller) -> None:
+    def _drop(self, caller: IncomingConnection) -> None:
         self.forget(caller)
         caller.transport.abort()
 
-    def _refuse(self, caller: Caller, why: str) -> None:
+    def _refuse(self, caller: IncomingConnection, why: str) -> None:
         self._drop(caller)
         if self._lines and (caller.host, why) not in self._logged:
             if len(self._logged) >= MAX_STRANGERS_LOGGED:
@@ -160,7 +162,7 @@ class _Listener:
             log.warning("port %s: a caller from %s %s", self._endpoint.port, caller.host, why)
 
 
-class _Newcomer(Caller):
+class _UnidentifiedConnection(IncomingConnection):
     def __init__(self, listener: _Listener) -> None:
         super().__init__()
         self._listener = listener
@@ -182,7 +184,7 @@ class _Newcomer(Caller):
 
 
 def _shown(data: bytes) -> str:
-    """As a site file takes it."""
+    """The bytes as one would write them for `hello` in a site file."""
     data = data[:SHOWN_BYTES]
     is_text = data.isascii() and data.decode().isprintable()
     return repr(data.decode()) if is_text else f"hex:{data.hex()}"

@@ -15,15 +15,16 @@ from southbound.transport.connection import Connection
 from southbound.transport.telnet import TelnetWatch
 
 KEEP_ALIVE = {"TCP_KEEPIDLE": 20, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
-# A server that has spoken telnet must stay silent for this much longer than it then took.
-PROBATION = 1.0
+# After a server spoke telnet, the next connection waits as long as that took, plus this, to see
+# whether it still does.
+TELNET_RECHECK = 1.0
 
 
 class NoCaller(OSError):
     """Nothing is wrong with the port: its device has yet to dial in."""
 
 
-class Port(ABC):
+class LinePort(ABC):
     @abstractmethod
     async def open(self, connection: Connection) -> asyncio.Transport:
         """Raises OSError if the port cannot be had now."""
@@ -33,36 +34,36 @@ class Port(ABC):
         await asyncio.sleep(seconds)
 
 
-class TcpPort(Port):
+class TcpPort(LinePort):
     """A serial device server in raw TCP mode."""
 
     def __init__(self, host: str, port: int, timeout: float) -> None:
         self._host = host
         self._port = port
         self._timeout = timeout
-        self._probation = 0.0
+        self._recheck_time = 0.0
 
     async def open(self, connection: Connection) -> asyncio.Transport:
         met, began = asyncio.Event(), monotonic()
 
         def refuse() -> None:
-            self._probation = min(monotonic() - began, self._timeout) + PROBATION
+            self._recheck_time = min(monotonic() - began, self._timeout) + TELNET_RECHECK
             cure = "write the port with telnet://, or set the server to raw TCP"
             connection.close(f"the device server speaks telnet, which alters data: {cure}")
             met.set()
 
         connection.telnet_watch = TelnetWatch(refuse)
-        probation = self._probation
+        recheck_time = self._recheck_time
         transport = await connect(connection, self._host, self._port, self._timeout)
-        if probation:
+        if recheck_time:
             try:
-                await is_set_within(met, probation)
+                await is_set_within(met, recheck_time)
             except asyncio.CancelledError:
                 transport.abort()
                 raise
         if connection.lost:
             raise OSError(connection.lost)
-        self._probation = 0.0
+        self._recheck_time = 0.0
         return transport
 
 

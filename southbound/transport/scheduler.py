@@ -13,7 +13,7 @@ from typing import Any, Protocol, TypeVar
 from southbound.errors import Busy, LineDown
 from southbound.settings import LineSettings
 from southbound.transport.connection import Connection
-from southbound.transport.ports import NoCaller, Port
+from southbound.transport.ports import LinePort, NoCaller
 from southbound.transport.traffic import Speaker, Traffic
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ TURNS = {
 GIVES_WAY_TO = {CHANGE: (POLL,), POLL: (), BACKGROUND: (CHANGE, POLL)}
 
 
-class Occupant(Protocol):
+class ScheduledDevice(Protocol):
     """What a scheduler needs of the devices on it."""
 
     def overhear(self, connection: Connection, data: bytes) -> Speaker | None: ...
@@ -60,14 +60,14 @@ class _Job:
 
 
 class Scheduler:
-    """Most lines have one. Stations that dial in to one port each have their own."""
+    """A line has one scheduler, but stations that dial in to one port each have their own."""
 
-    def __init__(self, name: str, port: Port, settings: LineSettings, traffic: Traffic) -> None:
+    def __init__(self, name: str, port: LinePort, settings: LineSettings, traffic: Traffic) -> None:
         self.name = name
         self.settings = settings
-        self.occupants: dict[Occupant, None] = {}
-        self.pushers: list[Occupant] = []
-        """The occupants that send unasked, and so hear every byte."""
+        self.devices: dict[ScheduledDevice, None] = {}
+        self.pushers: list[ScheduledDevice] = []
+        """The devices that send unasked, and so hear every byte."""
         self.connection: Connection | None = None
         self.down: str | None = None
         """Why the port is not open. Transactions wait out the first attempt, then fail at once."""
@@ -88,7 +88,7 @@ class Scheduler:
 
     def open(self) -> None:
         if not (self._task or self._paused):
-            self._task = asyncio.create_task(self._own(), name=f"line {self.name}")
+            self._task = asyncio.create_task(self._keep_open(), name=f"line {self.name}")
 
     async def close(self, grace: float | None) -> None:
         """Let a change in flight finish. What has not begun never will."""
@@ -97,25 +97,25 @@ class Scheduler:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(grace):
                 await self.between_changes()
-        await self._let_go("the line is closed")
+        await self._close_port("the line is closed")
 
     def pause(self, reason: str) -> None:
         """Nothing more begins, and what waits fails."""
         self._paused = True
         self._fail_waiting(reason)
-        self._tell_occupants()
+        self._tell_devices()
 
     async def release(self) -> None:
         """After `pause`: give up the port, once a change in flight has finished."""
         await self.between_changes()
-        await self._let_go(str(self.down))
+        await self._close_port(str(self.down))
         self._task = None
-        self._tell_occupants()
+        self._tell_devices()
 
     def resume(self) -> None:
         """After `release`; `open` must follow."""
         self._paused, self._failures, self.down = False, 0, "the port is being opened"
-        self._tell_occupants()
+        self._tell_devices()
 
     async def between_changes(self) -> None:
         async with self._changing:
@@ -147,7 +147,7 @@ class Scheduler:
         return self.connection
 
     async def give_way(self) -> None:
-        """From within a transaction, run those that wait now: polls only, if it is a change."""
+        """Pause the running transaction for those that wait. A change only lets polls pass."""
         running = self._running[-1]
         if running.priority is BACKGROUND and running.result.done():
             raise Busy("nobody waits for the result any more")
@@ -170,7 +170,7 @@ class Scheduler:
             log.debug("line %s: no device answers; reopening", self.name)
             self.connection.close("reopening, since no device answers")
 
-    async def _let_go(self, reason: str) -> None:
+    async def _close_port(self, reason: str) -> None:
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
@@ -178,7 +178,7 @@ class Scheduler:
             self.connection.close(reason)
             await asyncio.sleep(0)  # the transport releases the port in a callback
 
-    async def _own(self) -> None:
+    async def _keep_open(self) -> None:
         attempts = 0
         while True:
             connection = Connection(self._traffic, self._overhear, self._wake)
@@ -244,7 +244,7 @@ class Scheduler:
             self._last = job.priority
             if not job.result.done():
                 _fail(job, LineDown(self.down or "the line is closed"))
-            del job  # or its error would hold this frame, and so itself, until a collection
+            del job  # its error's traceback refers to this frame: avoid a reference cycle
 
     def _expire(self, job: _Job) -> None:
         if job in self._waiting[job.priority]:
@@ -266,11 +266,11 @@ class Scheduler:
         if reason:
             self._fail_waiting(reason)
         if changed:
-            self._tell_occupants()
+            self._tell_devices()
 
-    def _tell_occupants(self) -> None:
-        for occupant in list(self.occupants):
-            occupant.line_changed()
+    def _tell_devices(self) -> None:
+        for device in list(self.devices):
+            device.line_changed()
 
     def _fail_waiting(self, reason: str) -> None:
         self.down = reason

@@ -11,7 +11,7 @@ import serial.rs485
 import serial_asyncio
 
 from southbound.settings import LineSettings
-from southbound.transport.ports import Port, cause_of
+from southbound.transport.ports import LinePort, cause_of
 
 PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 
@@ -21,7 +21,7 @@ else:
     from southbound.transport.posix_serial import PosixSerial as _Serial
 
 
-class SerialPort(Port):
+class SerialPort(LinePort):
     """Serves any protocol, not only a line's connection."""
 
     def __init__(self, path: str, settings: LineSettings) -> None:
@@ -79,7 +79,7 @@ class SerialPort(Port):
 
 
 def _takes_parity(port: serial.Serial, parity: str) -> bool:
-    """Some ports refuse it, and some drop it without a word."""
+    """Set the parity and read it back: some ports refuse it, and some silently drop it."""
     try:
         port.parity = parity
         port.reset_input_buffer()
@@ -97,7 +97,7 @@ class _SerialTransport(serial_asyncio.SerialTransport):  # type: ignore[misc]
     """Mends pyserial-asyncio: it sends late, drains on the event loop, and logs a pulled plug."""
 
     def write(self, data: bytes) -> None:
-        """At once, not in the loop's next turn. What fails here takes the usual way."""
+        """Write now, not in the loop's next turn. The base class buffers whatever is left."""
         if os.name == "posix" and not (self.is_closing() or self.get_write_buffer_size()):
             with contextlib.suppress(OSError):
                 data = data[os.write(self.serial.fileno(), data) :]

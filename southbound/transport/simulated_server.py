@@ -10,7 +10,7 @@ class TelnetServer:
     def __init__(self, rfc2217: bool) -> None:
         self._offers = [Negotiation(WILL, telnet.BINARY), Negotiation(DO, telnet.BINARY)]
         self._offers += [Negotiation(DO, telnet.COM_PORT)] if rfc2217 else []
-        self._options = telnet.Options([offer.option for offer in self._offers])
+        self._options = telnet.OptionNegotiator([offer.option for offer in self._offers])
         self._decoder = telnet.Decoder()
 
     def begin(self) -> bytes:

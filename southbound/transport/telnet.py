@@ -21,7 +21,7 @@ _COMMAND = re.compile(
 _UNFINISHED = re.compile(
     rb"\xff(?:[\xfb-\xfe]|\xfa(?:[^\xff]|\xff\xff){0,%d}\xff?)?" % MAX_SUBNEGOTIATION
 )
-# With the options that servers open with.
+# A negotiation of one of the options that device servers usually offer first.
 _OFFER = rb"\xff[\xfb-\xfe][\x00\x01\x03\x05\x06\x18\x1f-\x27\x2c]"
 _TEXT = rb"[\t\n\r -~]*"
 _OPENING = re.compile(rb"(?:%s\n)?%s" % (_TEXT, _OFFER))
@@ -83,8 +83,8 @@ class Decoder:
             yield data
 
 
-class Options:
-    """One side's agreements. It answers only what changes one, so no negotiation loops.
+class OptionNegotiator:
+    """One side's telnet options. It answers only offers that change one, so no negotiation loops.
 
     An agreement is named by what this side says for it: WILL for its own half, DO for the peer's.
     """
@@ -95,8 +95,8 @@ class Options:
         self._asked: set[Negotiation] = set()
         self._welcome = welcome
 
-    def ask(self, *wishes: Negotiation) -> bytes:
-        new = [wish for wish in wishes if wish not in self.agreed | self.refused | self._asked]
+    def ask(self, *offers: Negotiation) -> bytes:
+        new = [offer for offer in offers if offer not in self.agreed | self.refused | self._asked]
         self._asked.update(new)
         return b"".join(map(bytes, new))
 
@@ -130,7 +130,7 @@ class TelnetWatch:
         self._suspect = b""
 
     def meets_telnet(self, data: bytes, between_frames: bool) -> bool:
-        """Once true, it stays so."""
+        """Whether the peer has spoken telnet, in these bytes or earlier."""
         if self._opening is None and not self._suspect and IAC not in data:
             return self._met
         if not self._met and (self._opens(data) or self._interrupts(data, between_frames)):

@@ -15,7 +15,7 @@ _NOT_BINARY = "does not agree to binary telnet; set it to raw TCP, and write the
 _NOT_RFC2217 = "does not offer RFC 2217; turn that on, or write the port with telnet://"
 
 
-class _Wish(NamedTuple):
+class _SerialSetting(NamedTuple):
     text: str
     command: int
     value: int
@@ -29,41 +29,43 @@ class _Wish(NamedTuple):
         return bytes(Subnegotiation(head + self.value.to_bytes(self.size)))
 
 
-def _wishes(settings: LineSettings) -> list[_Wish]:
-    wishes = [
-        _Wish(f"`baud: {settings.baud}`", telnet.BAUD, settings.baud, size=4),
-        _Wish("8 data bits", telnet.DATA_BITS, 8),
-        _Wish(f"`parity: {settings.parity}`", telnet.PARITY, _PARITIES[settings.parity]),
-        _Wish(f"`stop_bits: {settings.stop_bits}`", telnet.STOP_BITS, settings.stop_bits),
+def _serial_settings(settings: LineSettings) -> list[_SerialSetting]:
+    wanted = [
+        _SerialSetting(f"`baud: {settings.baud}`", telnet.BAUD, settings.baud, size=4),
+        _SerialSetting("8 data bits", telnet.DATA_BITS, 8),
+        _SerialSetting(f"`parity: {settings.parity}`", telnet.PARITY, _PARITIES[settings.parity]),
+        _SerialSetting(f"`stop_bits: {settings.stop_bits}`", telnet.STOP_BITS, settings.stop_bits),
         # XON/XOFF would eat bytes. Many servers leave this one unanswered.
-        _Wish("flow control off", telnet.CONTROL, _NO_FLOW_CONTROL, 1, range(1, 4), False),
+        _SerialSetting("flow control off", telnet.CONTROL, _NO_FLOW_CONTROL, 1, range(1, 4), False),
     ]
     signals = ("dtr", settings.dtr, _DTR_ON, _DTR_OFF), ("rts", settings.rts, _RTS_ON, _RTS_OFF)
     for key, level, on, off in signals:
         if level is not None:
             text = f"`{key}: {'on' if level else 'off'}`"
-            wishes.append(_Wish(text, telnet.CONTROL, on if level else off, 1, range(on, off + 1)))
-    return wishes
+            wanted.append(
+                _SerialSetting(text, telnet.CONTROL, on if level else off, 1, range(on, off + 1))
+            )
+    return wanted
 
 
 class TelnetClient:
-    """With `serial`, it also has the server set its port so. Errors complete "the server ..."."""
+    """With `serial`, it also sets up the server's port. Error texts follow "the device server"."""
 
     def __init__(self, serial: LineSettings | None) -> None:
         self.ready = False
         self.heard_telnet = False
         self._needed = [*_BINARY, _COM_PORT] if serial else [*_BINARY]
-        self._options = telnet.Options(
+        self._options = telnet.OptionNegotiator(
             [telnet.SUPPRESS_GO_AHEAD, *(n.option for n in self._needed)]
         )
         self._decoder = telnet.Decoder()
-        self._wishes = _wishes(serial) if serial else []
-        self._unconfirmed = [wish for wish in self._wishes if wish.needs_answer]
-        self._wished = False
+        self._settings = _serial_settings(serial) if serial else []
+        self._unconfirmed = [setting for setting in self._settings if setting.needs_answer]
+        self._settings_sent = False
         self._own_opening = b""
 
     def begin(self) -> bytes:
-        """For a server that waits for its client. A raw one would pass this on to the devices."""
+        """The opening offers, for a silent server only: a raw one passes them on to the devices."""
         if self.heard_telnet:
             return b""
         self._own_opening = self._options.ask(Negotiation(DO, telnet.SUPPRESS_GO_AHEAD), *_BINARY)
@@ -97,9 +99,9 @@ class TelnetClient:
             return _NOT_TELNET
         if not self._options.agreed.issuperset(_BINARY):
             return _NOT_BINARY
-        if not self._wished:
+        if not self._settings_sent:
             return _NOT_RFC2217
-        return f"does not confirm {', '.join(wish.text for wish in self._unconfirmed)}"
+        return f"does not confirm {', '.join(setting.text for setting in self._unconfirmed)}"
 
     def _negotiate(self, heard: Negotiation) -> bytes:
         self.heard_telnet = True
@@ -109,19 +111,19 @@ class TelnetClient:
         for need in self._needed:
             if need in self._options.refused:
                 raise TelnetError(_NOT_RFC2217 if need == _COM_PORT else _NOT_BINARY)
-        if _COM_PORT in self._options.agreed and not self._wished:
-            self._wished = True
-            answer += b"".join(map(bytes, self._wishes))
+        if _COM_PORT in self._options.agreed and not self._settings_sent:
+            self._settings_sent = True
+            answer += b"".join(map(bytes, self._settings))
         return answer
 
     def _confirm(self, data: bytes) -> None:
-        if not self._wished or len(data) < 3 or data[0] != telnet.COM_PORT:
+        if not self._settings_sent or len(data) < 3 or data[0] != telnet.COM_PORT:
             return
         command, value = data[1] - telnet.ANSWER, int.from_bytes(data[2:6])
-        for wish in self._wishes:
-            if wish.command == command and value in wish.answers:
-                if value != wish.value:
+        for setting in self._settings:
+            if setting.command == command and value in setting.answers:
+                if value != setting.value:
                     kept = f": it has {value}" if command == telnet.BAUD else ""
-                    raise TelnetError(f"does not take {wish.text}{kept}")
-                if wish in self._unconfirmed:
-                    self._unconfirmed.remove(wish)
+                    raise TelnetError(f"does not take {setting.text}{kept}")
+                if setting in self._unconfirmed:
+                    self._unconfirmed.remove(setting)

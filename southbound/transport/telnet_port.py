@@ -5,7 +5,7 @@ from typing import Any
 
 from southbound.settings import Endpoint, LineSettings
 from southbound.transport.connection import BUFFER_SIZE, Connection
-from southbound.transport.ports import Port, connect, is_set_within
+from southbound.transport.ports import LinePort, connect, is_set_within
 from southbound.transport.telnet import TelnetError, escape
 from southbound.transport.telnet_client import TelnetClient
 
@@ -13,7 +13,7 @@ from southbound.transport.telnet_client import TelnetClient
 SERVER_FIRST = 1.0
 
 
-class TelnetPort(Port):
+class TelnetPort(LinePort):
     """Open only once bytes pass unaltered, and the server has confirmed any serial settings."""
 
     def __init__(self, endpoint: Endpoint, settings: LineSettings) -> None:
@@ -23,7 +23,7 @@ class TelnetPort(Port):
     async def open(self, connection: Connection) -> asyncio.Transport:
         endpoint, timeout = self._endpoint, self._settings.tcp_timeout
         client = TelnetClient(self._settings if endpoint.sets_baud else None)
-        stream = _Stream(client, connection)
+        stream = _TelnetStream(client, connection)
         wire = await connect(stream, endpoint.host, endpoint.port, timeout)
         try:
             if not await is_set_within(stream.settled, SERVER_FIRST):
@@ -38,7 +38,7 @@ class TelnetPort(Port):
         return stream
 
 
-class _Stream(asyncio.Protocol, asyncio.Transport):
+class _TelnetStream(asyncio.Protocol, asyncio.Transport):
     """The socket's protocol, and the connection's transport."""
 
     _wire: asyncio.Transport

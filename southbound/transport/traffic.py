@@ -16,7 +16,7 @@ LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, float("inf"
 
 # Shared by all lines, so that a reader's position stays valid when a line is replaced.
 _numbers = itertools.count(1)
-# A frame is kept as one string of bytes, at under half the memory: this, and then its data.
+# A frame is stored as this header plus its data, which takes under half the memory of a tuple.
 _HEAD = struct.Struct("=Qd?")
 
 
@@ -33,7 +33,7 @@ class Speaker(Protocol):
 
 
 class RawFrame(NamedTuple):
-    """With its secrets."""
+    """A frame as it passed, with no secret masked."""
 
     number: int
     time: float
@@ -48,7 +48,7 @@ class Passage(Enum):
     """Sent in passing, with no reply due."""
     RECEIVED = auto()
     ENDED = auto()
-    """Of the connection; it has no bytes."""
+    """The connection has ended; no bytes come with this."""
 
 
 Tap = Callable[[Hashable, Passage, Speaker | None, bytes], None]
@@ -99,7 +99,7 @@ class Totals:
     busy: float = 0.0
     """Seconds for which it held the line."""
     busy_polling: float = 0.0
-    """The part of that which went to polls."""
+    """The part of `busy` that went to polls."""
     latency_sum: float = 0.0
     latency_counts: list[int] = field(default_factory=lambda: [0] * len(LATENCY_BUCKETS))
     """Replies by the first of LATENCY_BUCKETS that they came within."""

@@ -115,7 +115,7 @@ async def test_a_line_stays_down_until_its_server_is_set_to_raw(monkeypatch):
             await until(lambda: line.down)
             changes = []
             line.devices[0].on_line_change = lambda: changes.append(line.down)
-            monkeypatch.setattr(ports, "PROBATION", 0.5)
+            monkeypatch.setattr(ports, "TELNET_RECHECK", 0.5)
             await until(lambda: bus.connections >= 3)
             assert not changes
             bus.unplug()
