@@ -182,12 +182,12 @@ async def command(link: Link, code: str, payload: bytes, hint: str = "") -> None
     raise Refused(f"the controller does not understand {code}")
 
 
-async def when_free(link: Link, attempt: Callable[[], Awaitable[T]]) -> T:
-    """Repeat an action's attempt for as long as it ends in Busy and the deadline allows."""
+async def when_free(action: Callable[..., Awaitable[T]], link: Link, **arguments: object) -> T:
+    """Repeat an action for as long as it ends in Busy and the deadline allows."""
     deadline = link.deadline
     while True:
         try:
-            return await attempt()
+            return await action(link, **arguments)
         except Busy:
             if deadline is None or monotonic() + BUSY_PAUSE > deadline:
                 raise

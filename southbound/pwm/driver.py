@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pydantic
@@ -118,13 +118,13 @@ class PwmDriver(Driver):
             Action(
                 "override",
                 "In schedule mode, set a brightness for a while; other channels stay as they are",
-                self._override,
+                partial(when_free, self._override),
                 arguments=OVERRIDE_ARGUMENTS,
             ),
             Action(
                 "schedule.upload",
                 "Replace the daily schedule and start it; the lights are off meanwhile",
-                self._upload,
+                partial(when_free, self._upload),
                 arguments=(SCHEDULE,),
                 returns=upload.RETURNS,
                 irreversible=True,
@@ -132,13 +132,13 @@ class PwmDriver(Driver):
             Action(
                 "set_clock_calibration",
                 "Set the clock calibration without reading it back, as edition 1.27 needs",
-                self._set_calibration,
+                partial(when_free, self._set_calibration),
                 arguments=(CALIBRATION_VALUE,),
             ),
             Action(
                 "set_pwm_divider",
                 "Set the PWM divider without reading it back, as edition 1.27 needs",
-                self._set_divider,
+                partial(when_free, self._set_divider),
                 arguments=(DIVIDER_VALUE,),
             ),
         )
@@ -228,44 +228,32 @@ class PwmDriver(Driver):
     async def _override(
         self, link: Link, seconds: int, brightness: float, channel: int
     ) -> Sequence[Record]:
-        async def attempt() -> None:
-            if not channel:
-                levels = [codecs.to_level(brightness)] * await self._levels.count(link)
-                _need_schedule_mode(await self._mode(link))
-                await set_levels(link, seconds, levels)
-                return
-            current = await self._levels.read(link)
-            if channel > len(current.values):
-                raise InvalidValue(f"this unit has no channel {channel}")
-            changes = {CHANNELS[channel - 1].name: brightness}
-            self._levels.check(current, changes)
+        if not channel:
+            levels = [codecs.to_level(brightness)] * await self._levels.count(link)
             _need_schedule_mode(await self._mode(link))
-            await self._levels.write(link, seconds, current, changes)
-
-        await when_free(link, attempt)
+            await set_levels(link, seconds, levels)
+            return []
+        current = await self._levels.read(link)
+        if channel > len(current.values):
+            raise InvalidValue(f"this unit has no channel {channel}")
+        changes = {CHANNELS[channel - 1].name: brightness}
+        self._levels.check(current, changes)
+        _need_schedule_mode(await self._mode(link))
+        await self._levels.write(link, seconds, current, changes)
         return []
 
     async def _upload(self, link: Link, schedule: Table) -> Sequence[Record]:
-        async def attempt() -> Record:
-            entries = read_schedule(schedule, await self._levels.count(link))
-            return await upload.upload(link, self._dialogue, entries)
-
-        return [await when_free(link, attempt)]
+        entries = read_schedule(schedule, await self._levels.count(link))
+        return [await upload.upload(link, self._dialogue, entries)]
 
     async def _set_calibration(self, link: Link, value: int) -> Sequence[Record]:
-        async def attempt() -> None:
-            width = calibration_width(await self._levels.count(link))
-            await command(link, "SL", _calibration_field(value, width))
-
-        await when_free(link, attempt)
+        width = calibration_width(await self._levels.count(link))
+        await command(link, "SL", _calibration_field(value, width))
         return []
 
     async def _set_divider(self, link: Link, value: int) -> Sequence[Record]:
-        async def attempt() -> None:
-            await self._dialogue.ask(link, GM)  # a command may only follow an answered query
-            await command(link, "SP", b"%05d" % value)
-
-        await when_free(link, attempt)
+        await self._dialogue.ask(link, GM)  # a command may only follow an answered query
+        await command(link, "SP", b"%05d" % value)
         return []
 
 

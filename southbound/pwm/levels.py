@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 class Levels:
     def __init__(self, dialogue: Dialogue, channels: int | None, inverted: bool) -> None:
         self._dialogue = dialogue
-        self._given_count = self._count = channels
+        self._given_count = self.known_count = channels
         self._inverted = inverted
         self._proven = False
         """Levels have read back as they were sent."""
@@ -35,28 +35,24 @@ class Levels:
         """They have read back inverted. An outage does not clear it: the lamp would flash again."""
 
     def forget_unit(self) -> None:
-        self._count, self._proven = self._given_count, False
+        self.known_count, self._proven = self._given_count, False
 
     async def read(self, link: Link) -> Reading:
         """Its `raw` is the list of levels as SC takes it."""
         reported = _numbers((await self._dialogue.ask(link, GC)).raw)
-        self._count = len(reported)
+        self.known_count = len(reported)
         levels = _inverse(reported) if self._inverted else reported
         reading = GC.decode(frames.level_list(levels).removeprefix(frames.US))
         return Reading(dict.fromkeys(reading.values), reading.raw) if self._disproven else reading
-
-    @property
-    def known_count(self) -> int | None:
-        return self._count
 
     async def count(self, link: Link) -> int:
         try:
             return len((await self.read(link)).values)
         except (NoReply, CorruptReply):
-            if self._count is None:
+            if self.known_count is None:
                 raise
         await self._dialogue.ask(link, GM)  # a command may only follow an answered query
-        return self._count
+        return self.known_count
 
     def check(self, current: Reading, changes: Mapping[str, Value]) -> None:
         if self._disproven:
