@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from gateway.commissioning import catalogue, drivers
+from gateway.commissioning import driver_listing, drivers
 from gateway.config.mapping import columns
 from gateway.formats.sheets import Format, render
 
@@ -26,7 +26,7 @@ def points_pages() -> dict[Path, str]:
     """One for each device page, which is named after its driver."""
     pages = {}
     for device in sorted((DOCS / "devices").glob("*.md")):
-        tables = render(catalogue.sheets(drivers.load(device.stem).example()), Format.MARKDOWN)
+        tables = render(driver_listing.sheets(drivers.load(device.stem).example()), Format.MARKDOWN)
         pages[DOCS / "points" / device.name] = POINTS_PAGE.format(name=device.stem, tables=tables)
     return pages
 

@@ -16,7 +16,7 @@ from gateway.commissioning import ToolError
 from gateway.formats.sheets import Format, Sheet
 
 if TYPE_CHECKING:
-    from gateway.commissioning.add import Added, Growth
+    from gateway.commissioning.add import Added, DeviceAdder
     from gateway.commissioning.scan.scanner import Found
 
 Listen = Annotated[
@@ -44,45 +44,45 @@ def add(
     yes: Annotated[bool, typer.Option("--yes", help="Add without asking.")] = False,
 ) -> None:
     """Find the devices on a port and add them to the site, which is created if need be."""
-    from gateway.commissioning.add import Growth
+    from gateway.commissioning.add import DeviceAdder
 
     wish = ports.search_for(port, driver, address, option, baud, parity, echo, timeout, hello, line)
-    growth = Growth(site, wish, ports.seconds(listen) if listen else None)
-    found = [] if growth.is_complete else terminal.work(partial(_scan, growth))
-    if not found and (not growth.line or (address and not growth.is_complete)):
+    adder = DeviceAdder(site, wish, ports.seconds(listen) if listen else None)
+    found = [] if adder.is_complete else terminal.work(partial(_scan, adder))
+    if not found and (not adder.line or (address and not adder.is_complete)):
         raise ToolError(ports.NOT_FOUND)
-    if not (shown := growth.preview(found)):
-        there = ", ".join(device.name for device in growth.line.devices) if growth.line else ""
+    if not (shown := adder.preview(found)):
+        there = ", ".join(device.name for device in adder.line.devices) if adder.line else ""
         terminal.note(f"Nothing new: {site} already has {there or 'what was found'} on this port")
         return
     _show(shown)
-    for key in growth.written_secrets(found):
+    for key in adder.written_secrets(found):
         _warn_of_secret(key, site)
     if not (yes or terminal.agreed(f"Add to {site}?")):
         raise ToolError("nothing was added; --yes adds without asking")
-    added, grown = growth.save(found)
+    added, grown = adder.save(found)
     if added != shown:
         terminal.note(f"{site} was edited meanwhile. That edit is kept, and this is what is added:")
         _show(added)
     terminal.note(f"Wrote {site}")
     for warning in grown.warnings:
-        if warning not in growth.site.warnings:
+        if warning not in adder.site.warnings:
             terminal.note(warning)
     if any(each.unit is None for each in added):
         terminal.note("No Modbus unit id is free: give the rest a `unit` and a `base` by hand")
     _reload(site)
 
 
-async def _scan(growth: "Growth", reporter: Terminal) -> list["Found"]:
+async def _scan(adder: "DeviceAdder", reporter: Terminal) -> list["Found"]:
     from gateway.cli import client
     from gateway.cli.remote_port import RemotePort, holds_port
     from gateway.commissioning.scan.scanner import Scan
 
-    async with client.connect(growth.site.state) as remote:
-        scan = Scan(growth.search)
-        if remote and await holds_port(remote, growth.search):
+    async with client.connect(adder.site.state) as remote:
+        scan = Scan(adder.search)
+        if remote and await holds_port(remote, adder.search):
             reporter.note("The running gateway holds this port, and asks between its polls")
-            scan = Scan(growth.search, partial(RemotePort, remote))
+            scan = Scan(adder.search, partial(RemotePort, remote))
         await scan.run(reporter)
     return scan.found
 

@@ -65,17 +65,17 @@ def points(
     output: Output = None,
 ) -> None:
     """List the points and actions of a driver."""
-    from gateway.commissioning import catalogue, drivers
+    from gateway.commissioning import driver_listing, drivers
 
     form = terminal.choose_format(form, json, output)
     if driver is None:
-        terminal.emit([catalogue.installed()], form, output)
+        terminal.emit([driver_listing.installed()], form, output)
         return
     example = drivers.example(drivers.load(driver), names.assignments(option or ()))
     if form is Format.JSON:
-        terminal.emit(as_json(catalogue.document(example, patterns or ())), form, output)
+        terminal.emit(as_json(driver_listing.document(example, patterns or ())), form, output)
     else:
-        terminal.emit(catalogue.sheets(example, patterns or ()), form, output)
+        terminal.emit(driver_listing.sheets(example, patterns or ()), form, output)
 
 
 def map_(

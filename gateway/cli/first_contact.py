@@ -11,7 +11,7 @@ from gateway.commissioning import ToolError
 from gateway.formats.sheets import as_json
 
 if TYPE_CHECKING:
-    from gateway.commissioning.capture.record import Wish
+    from gateway.commissioning.capture.record import CaptureRequest
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 
@@ -52,14 +52,16 @@ def capture(
     from gateway.commissioning.capture.save import save
     from gateway.config.load import load_site
 
-    wish = _wish(duration, max_size, verify, passive)
+    asked = _wish(duration, max_size, verify, passive)
     terminal.check_new_output(output, site, force)
     loaded = load_site(site)
     lines = {plan.name: plan for plan in loaded.lines}
     plan = lines[names.find("line", line, lines)]
 
     async def record(reporter: Terminal) -> tuple[int, str]:
-        return await save(first_contact_session.capture(loaded, plan, wish), output, wish, reporter)
+        return await save(
+            first_contact_session.capture(loaded, plan, asked), output, asked, reporter
+        )
 
     frames, end = terminal.work(record)
     terminal.note(f"Wrote {output}: {frames} frames, {end}")
@@ -83,16 +85,16 @@ def support(site: SiteFile, output: Output, force: Force = False) -> None:
     terminal.note(f"Wrote {output}, a ZIP file of texts")
 
 
-def _wish(duration: str, max_size: str, verify: bool, passive: bool) -> "Wish":
+def _wish(duration: str, max_size: str, verify: bool, passive: bool) -> "CaptureRequest":
     from gateway.commissioning import drivers
-    from gateway.commissioning.capture.record import Wish
+    from gateway.commissioning.capture.record import CaptureRequest
     from gateway.config.sections.history import parse_size
     from gateway.config.sections.values import parse_duration
 
     if verify and passive:
         raise ToolError("give either --verify or --passive")
     with drivers.explained("--for, --max-size"):
-        return Wish(
+        return CaptureRequest(
             seconds=float(parse_duration(duration)),
             max_size=parse_size(max_size),
             reads="verify" if verify else "none" if passive else "once",

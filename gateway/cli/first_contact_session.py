@@ -10,7 +10,7 @@ import aiohttp
 from gateway.cli.client import connect, gateway_on
 from gateway.cli.session import own_core, prepare_state_folder
 from gateway.commissioning import Reporter, ToolError
-from gateway.commissioning.capture.record import Wish, record
+from gateway.commissioning.capture.record import CaptureRequest, record
 from gateway.commissioning.device.session import Target
 from gateway.commissioning.support.pack import pack
 from gateway.commissioning.verify import checks
@@ -28,11 +28,11 @@ async def verify(target: Target, reporter: Reporter) -> Verification:
         return await checks.verify(runtime.lines[target.line.name], target.name)
 
 
-async def capture(site: Site, line: LinePlan, wish: Wish) -> AsyncGenerator[str, None]:
+async def capture(site: Site, line: LinePlan, asked: CaptureRequest) -> AsyncGenerator[str, None]:
     """In whole lines. If the gateway is lost on the way, they end before the capture's `end`."""
     async with connect(site.state) as remote:
         if remote:
-            async with remote.asking("lines", line.name, "capture", body=wish.model_dump()) as got:
+            async with remote.asking("lines", line.name, "capture", body=asked.model_dump()) as got:
                 rest = b""
                 with contextlib.suppress(aiohttp.ClientError):
                     async for data in got.content.iter_any():
@@ -47,7 +47,7 @@ async def capture(site: Site, line: LinePlan, wish: Wish) -> AsyncGenerator[str,
     )
     async with (
         Runtime(replace(site, lines=(replace(line, devices=devices),))) as runtime,
-        contextlib.aclosing(record(runtime, runtime.lines[line.name], wish)) as texts,
+        contextlib.aclosing(record(runtime, runtime.lines[line.name], asked)) as texts,
     ):
         async for text in texts:
             yield text

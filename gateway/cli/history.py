@@ -35,7 +35,7 @@ def history(
     from gateway.cli.client import connect
     from gateway.cli.session import find_target
     from gateway.core.history.recording import HistoryUnavailable, Recording
-    from gateway.web.history_export import Export
+    from gateway.web.history_export import HistoryExport
 
     form = terminal.choose_format(None, json, output, site)
     if form in (Format.XLSX, Format.MARKDOWN):
@@ -53,7 +53,9 @@ def history(
                 query += [(key, str(value)) for key, value in keys.items() if value is not None]
                 source = remote.history(target.name, query)
             else:
-                export = Export.of(target.site, target.plan, patterns or (), since, until, buckets)
+                export = HistoryExport.of(
+                    target.site, target.plan, patterns or (), since, until, buckets
+                )
                 if not recording.path.exists():
                     raise ToolError(f"nothing has been recorded: there is no {recording.path}")
                 source = export.text(recording, form)

@@ -12,7 +12,7 @@ from typing import Self
 from gateway.cli.client import connect
 from gateway.commissioning import Reporter, ToolError, names
 from gateway.commissioning.device.live_session import PROGRESS_PERIOD, LiveSession
-from gateway.commissioning.device.session import Session, Target
+from gateway.commissioning.device.session import DeviceSession, Target
 from gateway.config.line_rules import dial_in_apart
 from gateway.config.load import load_site
 from gateway.core.callers import Caller, Role
@@ -30,7 +30,7 @@ def find_target(path: Path, device: str) -> Target:
 
 
 @contextlib.asynccontextmanager
-async def session(target: Target, reporter: Reporter) -> AsyncIterator[Session]:
+async def session(target: Target, reporter: Reporter) -> AsyncIterator[DeviceSession]:
     async with connect(target.site.state) as remote:
         if remote:
             if not remote.runs(target.site.path):
@@ -67,7 +67,7 @@ class _Unpolled(Runtime):
         return self
 
 
-def _direct(runtime: Runtime) -> Session:
+def _direct(runtime: Runtime) -> DeviceSession:
     def find(name: str) -> LiveDevice:
         device = runtime.devices[name]
         device.health.offline_because = None  # no poll would ever find it online again

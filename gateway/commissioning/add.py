@@ -30,22 +30,22 @@ class Added(NamedTuple):
     found: Found
 
 
-class Growth:
+class DeviceAdder:
     """What to scan a port for, given the site, and how to write what is found into its file."""
 
-    def __init__(self, path: Path, wish: Search, listen: float | None = None) -> None:
-        """The options of `wish` are as typed in a file. Raises ConfigError for a faulty site."""
+    def __init__(self, path: Path, asked: Search, listen: float | None = None) -> None:
+        """The options of `asked` are as typed in a file. Raises ConfigError for a faulty site."""
         check_writable(path)
         self.path = path
-        self._wish = wish
+        self._asked = asked
         draft = self._open()
         self.site = draft.check()
         self.line = self._line_in(self.site)
-        search = self._fitted_to(self.line) if self.line else wish
+        search = self._fitted_to(self.line) if self.line else asked
         kinds = drivers.chosen(search.drivers)
-        self._typed = replace(search, options={**self._inherited(draft, kinds), **wish.options})
+        self._typed = replace(search, options={**self._inherited(draft, kinds), **asked.options})
         if listen is None:
-            listen = LISTEN_ONLY if all(kind.announces_itself for kind in kinds) else wish.listen
+            listen = LISTEN_ONLY if all(kind.announces_itself for kind in kinds) else asked.listen
         options = _with_variables(self._typed.options)
         self.search = replace(search, options=options, listen=listen, brief=True)
 
@@ -55,11 +55,11 @@ class Growth:
         if self.line and not _has_room(self.line):
             return True
         kinds = drivers.chosen(self.search.drivers)
-        asked = {(kind.name, a) for kind in kinds for a in addresses_of(kind, self.search)}
+        sought = {(kind.name, a) for kind in kinds for a in addresses_of(kind, self.search)}
         known = set(self.search.known)
-        if not self._wish.drivers:
-            return bool(asked) and {a for _, a in asked} <= {a for _, a in known}
-        return bool(asked) and asked <= known
+        if not self._asked.drivers:
+            return bool(sought) and {a for _, a in sought} <= {a for _, a in known}
+        return bool(sought) and sought <= known
 
     def preview(self, found: Sequence[Found]) -> list[Added]:
         draft = self._open()
@@ -89,7 +89,7 @@ class Growth:
             {
                 key
                 for each in found
-                for key, value in self._wish.options_of(type(each.driver)).items()
+                for key, value in self._asked.options_of(type(each.driver)).items()
                 if secrets.is_secret(type(each.driver), key) and "${" not in value
             }
         )
@@ -98,9 +98,9 @@ class Growth:
         return SiteDraft(self.path, new=new_site.head(self.path.name))
 
     def _line_in(self, site: Site) -> LinePlan | None:
-        port = self._wish.site_port
+        port = self._asked.site_port
         lines = [line for line in site.lines if same_port(line.port, port)]
-        hello = self._wish.wiring.hello
+        hello = self._asked.wiring.hello
         for line in lines:
             if line.settings.hello == hello:
                 return line
@@ -111,35 +111,35 @@ class Growth:
 
     def _fitted_to(self, line: LinePlan) -> Search:
         """A line's settings are its new devices' too."""
-        wish, own = self._wish, line.settings
+        asked, own = self._asked, line.settings
         contrary = {
-            f"baud {own.baud}": wish.bauds and own.baud not in wish.bauds,
-            f"parity {own.parity}": wish.parity not in (None, own.parity),
-            "no echo": wish.echo and not own.echo,
+            f"baud {own.baud}": asked.bauds and own.baud not in asked.bauds,
+            f"parity {own.parity}": asked.parity not in (None, own.parity),
+            "no echo": asked.echo and not own.echo,
         } | {
-            f"another `{key}`": getattr(own, key) != getattr(wish.wiring, key)
-            for key in wish.line_keys
+            f"another `{key}`": getattr(own, key) != getattr(asked.wiring, key)
+            for key in asked.line_keys
         }
         if setting := next((text for text, differs in contrary.items() if differs), None):
             raise ToolError(f"this port is line {line.name}, with {setting}; change that first")
         there = [type(device.driver) for device in line.devices]
-        kinds = drivers.chosen(wish.drivers) if wish.drivers or wish.addresses else there
+        kinds = drivers.chosen(asked.drivers) if asked.drivers or asked.addresses else there
         if _has_room(line) and there[0].shares_line:
             fitting = [kind for kind in kinds if kind.shares_line]
         else:
             fitting = [kind for kind in kinds if kind in there]
-        if wish.drivers and (odd := [kind.name for kind in kinds if kind not in fitting]):
+        if asked.drivers and (odd := [kind.name for kind in kinds if kind not in fitting]):
             taken = f"line {line.name}, with {line.devices[0].name}"
             raise ToolError(f"this port is {taken}, and {odd[0]} devices cannot share it")
         fitting.sort(key=lambda kind: kind not in there)
         return replace(
-            wish,
+            asked,
             drivers=[kind.name for kind in fitting],
             bauds=[own.baud],
             parity=own.parity,
             wiring=own,
             echo=own.echo,
-            timeout=wish.timeout or own.timeout,
+            timeout=asked.timeout or own.timeout,
             known=[(device.driver.name, device.driver.address) for device in line.devices],
         )
 
@@ -169,7 +169,7 @@ class Growth:
         if line:
             draft.change_line(name, self._line_changes(line, new[0]))
         else:
-            keys = {"port": self._wish.site_port, **self._line_keys(new[0])}
+            keys = {"port": self._asked.site_port, **self._line_keys(new[0])}
             draft.add_line(name, keys)
         added = []
         for each in new:
@@ -184,7 +184,7 @@ class Growth:
     def _line_keys(self, found: Found) -> dict[str, object]:
         settings = found.settings
         keys = {"baud": settings.baud, "parity": settings.parity, "echo": settings.echo or None}
-        return {**keys, **self._longer_timeout(found.driver.timeout), **self._wish.line_keys}
+        return {**keys, **self._longer_timeout(found.driver.timeout), **self._asked.line_keys}
 
     def _line_changes(self, line: LinePlan, found: Found) -> dict[str, object]:
         """What the line took from its drivers has to be stated once they differ."""
@@ -198,7 +198,7 @@ class Growth:
 
     def _longer_timeout(self, otherwise: float) -> dict[str, object]:
         """A shorter one only served to hurry the scan."""
-        timeout = self._wish.timeout
+        timeout = self._asked.timeout
         return {"timeout": f"{timeout:g}s"} if timeout and timeout > otherwise else {}
 
 

@@ -52,7 +52,7 @@ def addresses(words: Iterable[str]) -> list[str]:
 
 @contextlib.contextmanager
 def explained(subject: str) -> Iterator[None]:
-    """WriteQueue a driver's complaint into the user's, without repeating what may be a secret."""
+    """Turns a driver's complaint into the user's, without repeating what may be a secret."""
     try:
         yield
     except ValidationError as error:

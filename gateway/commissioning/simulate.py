@@ -11,7 +11,7 @@ from gateway.commissioning import Reporter, ToolError, drivers
 from gateway.commissioning.capture import file as capture_file
 from gateway.commissioning.capture.replay import replays
 from gateway.commissioning.line_keys import wiring
-from gateway.commissioning.site_text import Entry, device_name, lines_section
+from gateway.commissioning.site_text import DeviceEntry, device_name, lines_section
 from gateway.config.sections.values import HostPort, parse_host_port
 from gateway.formats.sheets import text_of
 from southbound import Address, Driver, SimulatedLine, Simulator, simulated_line
@@ -59,12 +59,12 @@ async def simulate(
         baud = baud or capture.baud
         played = replays(capture, kind, addresses, options).values()
         units = {each.driver: each for each in played}
-        entries = [Entry(kind.name, each.driver.address, each.options) for each in played]
+        entries = [DeviceEntry(kind.name, each.driver.address, each.options) for each in played]
     else:
         options = {**kind.example_options, **options}
         made = (drivers.make(kind, a, options) for a in addresses or [kind.example_address])
         units = {d: _simulator(d, variant) for d in {d.address: d for d in made}.values()}
-        entries = [Entry(kind.name, driver.address, options) for driver in units]
+        entries = [DeviceEntry(kind.name, driver.address, options) for driver in units]
     baud = baud or kind.baud
     apart = place.dial is not None and kind.announces_itself and not place.hello
     if len(units) > 1 and not apart and not all(driver.shares_line for driver in units):

@@ -12,14 +12,14 @@ PLAIN = re.compile(r"[A-Za-z/][\w/.-]*|(tcp|telnet|rfc2217|listen)://[\w.-]+:[0-
 LAST_UNIT = 246
 
 
-class Entry(NamedTuple):
+class DeviceEntry(NamedTuple):
     driver: str
     address: int | str | None
     options: Mapping[str, object]
     comment: str = ""
 
 
-def lines_section(port: str, settings: Mapping[str, object], entries: Sequence[Entry]) -> str:
+def lines_section(port: str, settings: Mapping[str, object], entries: Sequence[DeviceEntry]) -> str:
     lines = ["lines:", "  line1:"]
     lines += [f"    {key}: {flow(value)}" for key, value in {"port": port, **settings}.items()]
     lines.append("    devices:")

@@ -43,7 +43,7 @@ class Configuration(NamedTuple):
         return int(Status.Bad if counts and 100 * bad >= self.percent_bad * total else UNCERTAIN)
 
 
-class Result(NamedTuple):
+class HistoryValue(NamedTuple):
     time: int
     value: Stored = None
     status: int = Status.BadNoData
@@ -56,19 +56,21 @@ class Neighbours(NamedTuple):
     usable: Entry | None = None
 
 
-def as_recorded(entry: Entry) -> Result:
-    return Result(entry.position.time, entry.value, STATUS_OF_QUALITY[entry.quality])
+def as_recorded(entry: Entry) -> HistoryValue:
+    return HistoryValue(entry.position.time, entry.value, STATUS_OF_QUALITY[entry.quality])
 
 
-def value_at(time: int, before: Neighbours, known_until: int, simple: bool) -> Result:
+def value_at(time: int, before: Neighbours, known_until: int, simple: bool) -> HistoryValue:
     """`before` includes the moment itself. Simple bounds do not look beyond a bad value."""
     nearest, usable = before
     if nearest and nearest.position.time == time and (simple or nearest == usable):
         return as_recorded(nearest)
     known = nearest == usable and time < known_until
     if usable is None or (simple and not known):
-        return Result(time)
-    return Result(time, usable.value, (GOOD if known and usable.good else UNCERTAIN) | INTERPOLATED)
+        return HistoryValue(time)
+    return HistoryValue(
+        time, usable.value, (GOOD if known and usable.good else UNCERTAIN) | INTERPOLATED
+    )
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ class Aggregate:
     def take(self, entry: Entry) -> None:
         """`last` is still the one before."""
 
-    def value(self) -> Result:
+    def value(self) -> HistoryValue:
         raise NotImplementedError
 
     def add(self, entry: Entry) -> None:
@@ -122,10 +124,10 @@ class Aggregate:
         self.take(entry)
         self.first, self.last = self.first or entry, entry
 
-    def result(self) -> Result:
+    def result(self) -> HistoryValue:
         held, first = self.before.nearest, self.first
         if not (held or first) or self.low >= self.known_until:
-            return Result(self.interval.start)
+            return HistoryValue(self.interval.start)
         # The standard looks only inside the interval, and would call the rest of a gap good.
         if held and not held.good and not (first and first.position.time == self.low):
             self._count(held)
@@ -138,9 +140,9 @@ class Aggregate:
         whole = first and first.position.time <= self.low and self.high <= self.known_until
         return 0 if whole and not self.interval.short else PARTIAL
 
-    def calculated(self, value: Stored, status: int, bits: int = 0) -> Result:
+    def calculated(self, value: Stored, status: int, bits: int = 0) -> HistoryValue:
         value = None if status == Status.Bad else value
-        return Result(self.interval.start, value, status | CALCULATED | bits)
+        return HistoryValue(self.interval.start, value, status | CALCULATED | bits)
 
     def _count(self, entry: Entry) -> None:
         self.total += 1
@@ -149,7 +151,7 @@ class Aggregate:
 
 
 class Count(Aggregate):
-    def value(self) -> Result:
+    def value(self) -> HistoryValue:
         status = self.rules.status(self.good, self.bad, self.total)
         return self.calculated(self.good, status, self.partial)
 
@@ -162,9 +164,9 @@ class Average(Aggregate):
         if entry.good:
             self.sum += _number(entry)
 
-    def value(self) -> Result:
+    def value(self) -> HistoryValue:
         if not self.good:
-            return Result(self.interval.start)
+            return HistoryValue(self.interval.start)
         status = self.rules.status(self.good, self.bad, self.total)
         return self.calculated(self.sum / self.good, status)
 
@@ -186,13 +188,13 @@ class Minimum(Aggregate):
             if entry.position.time == self.interval.start:
                 self.extreme = entry
 
-    def value(self) -> Result:
+    def value(self) -> HistoryValue:
         if not self.extreme:
-            return Result(self.interval.start)
+            return HistoryValue(self.interval.start)
         status = GOOD if self.good == self.total else UNCERTAIN
         bits = self.partial | (MULTIPLE if self.repeated else 0)
         if status == GOOD and self.extreme.position.time == self.interval.start:
-            return Result(self.interval.start, self.extreme.value, bits)
+            return HistoryValue(self.interval.start, self.extreme.value, bits)
         return self.calculated(self.extreme.value, status, bits)
 
 
@@ -201,18 +203,18 @@ class Maximum(Minimum):
 
 
 class Start(Aggregate):
-    def value(self) -> Result:
+    def value(self) -> HistoryValue:
         return self._raw(self.first)
 
-    def _raw(self, entry: Entry | None) -> Result:
+    def _raw(self, entry: Entry | None) -> HistoryValue:
         if entry is None:
-            return Result(self.interval.start)
+            return HistoryValue(self.interval.start)
         result = as_recorded(entry)
         return result._replace(status=result.status | self.partial)
 
 
 class End(Start):
-    def value(self) -> Result:
+    def value(self) -> HistoryValue:
         return self._raw(self.last)
 
 
@@ -230,7 +232,7 @@ class TimeAverage(Aggregate):
             self.previous = entry
         self.skipped = self.previous is not entry
 
-    def value(self) -> Result:
+    def value(self) -> HistoryValue:
         nearest, usable = self.after
         if usable:
             self._line_to(usable.position.time, _number(usable), usable.good and nearest == usable)
@@ -238,7 +240,7 @@ class TimeAverage(Aggregate):
             steady = nearest is None and self.high <= self.known_until
             self._line_to(self.high, _number(self.previous), steady)
         if not self.time:
-            return Result(self.interval.start)
+            return HistoryValue(self.interval.start)
         status = UNCERTAIN if self.doubtful or self.time < self.high - self.low else GOOD
         return self.calculated(self.area / self.time, status, self.partial)
 
@@ -263,10 +265,10 @@ class TimeAverage2(Aggregate):
     def take(self, entry: Entry) -> None:
         self._hold_until(entry.position.time)
 
-    def value(self) -> Result:
+    def value(self) -> HistoryValue:
         self._hold_until(min(self.high, self.known_until))
         if not self.good_time:
-            return Result(self.interval.start)
+            return HistoryValue(self.interval.start)
         length = self.high - self.low
         status = self.rules.status(self.good_time, length - self.usable_time, length)
         return self.calculated(self.area / self.good_time, status, self.partial)

@@ -29,7 +29,7 @@ from gateway.opcua.services.history.archives import Archives
 from gateway.opcua.services.history.service import HistoryReading
 from gateway.opcua.services.login_log import LoginLog
 from gateway.opcua.services.methods import Methods
-from gateway.opcua.services.sessions import Session, Sessions
+from gateway.opcua.services.sessions import UaSession, UaSessions
 from gateway.opcua.services.view import View
 from gateway.opcua.services.write_service import WriteService
 from gateway.opcua.stack.channel import Channel, Request
@@ -78,7 +78,7 @@ class Server:
         self._model = model = Model(runtime, self._conditions, identity.uri)
         self._logins = LoginLog(runtime.audit)
         self._discovery = Discovery(model, pki, identity, self._logins)
-        self._sessions = Sessions(model, self._discovery, pki, identity, self._logins)
+        self._sessions = UaSessions(model, self._discovery, pki, identity, self._logins)
         self._feed = Feed(model)
         self._monitoring = Monitoring(model, self._feed, self._notifiers)
         self._subscriptions = Subscriptions(model, self._monitoring)
@@ -137,7 +137,7 @@ class Server:
             yield Service(name, partial(self._on_own_subscription, answer))
 
     def _on_own_subscription(
-        self, answer: Callable[..., Awaitable[bytes]], _: Request, session: Session, wish: Any
+        self, answer: Callable[..., Awaitable[bytes]], _: Request, session: UaSession, wish: Any
     ) -> Awaitable[bytes]:
         return answer(self._subscriptions.owned(session, wish.SubscriptionId), wish)
 

@@ -19,7 +19,7 @@ from gateway.config.sections.web import WebSection, is_loopback
 from gateway.core.callers import Caller, Role
 from gateway.status import Outcome
 from gateway.web.backend import BACKEND, CALLER, USER
-from gateway.web.memory.sessions import Session
+from gateway.web.memory.sessions import WebSession
 from gateway.web.replies import ApiError
 from gateway.web.wire import API
 
@@ -121,7 +121,7 @@ def _refuse_other_sites(request: web.Request) -> None:
         raise ApiError(415, Outcome.INVALID_VALUE, "send Content-Type: application/json")
 
 
-async def _session(request: web.Request, peer: str) -> Session | None:
+async def _session(request: web.Request, peer: str) -> WebSession | None:
     sessions = request.app[BACKEND].sessions
     scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() != "basic":

@@ -17,7 +17,7 @@ from gateway.core.runtime import Runtime
 from gateway.core.writes.arrival import Arrival
 from gateway.status import Outcome
 from gateway.web.memory.results import Results
-from gateway.web.memory.sessions import Sessions
+from gateway.web.memory.sessions import WebSessions
 from gateway.web.memory.trends import Trends
 from gateway.web.replies import ApiError
 
@@ -32,7 +32,7 @@ class Backend:
 
     def __init__(self, runtime: Runtime) -> None:
         self.runtime = runtime
-        self.sessions = Sessions(runtime)
+        self.sessions = WebSessions(runtime)
         self.trends = Trends(runtime)
         self.revision = secrets.token_hex(4)
         """Changes with each start and reload, after which descriptions must be fetched anew."""

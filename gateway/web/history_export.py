@@ -39,7 +39,7 @@ class NotRecorded(ToolError):
 
 
 @dataclass(frozen=True)
-class Export:
+class HistoryExport:
     device: str
     points: Sequence[Point]
     zone: tzinfo

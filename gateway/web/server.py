@@ -26,7 +26,7 @@ from gateway.web.api import (
     site,
     traffic,
 )
-from gateway.web.api.setup import desk, mapping, people
+from gateway.web.api.setup import mapping, people, setup_api
 from gateway.web.api.setup import site as site_setup
 from gateway.web.backend import BACKEND, Backend, note_arrival
 from gateway.web.languages import translate_failures
@@ -95,7 +95,7 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
         parts.append((start_console, "console", "The console is not served"))
     async with contextlib.AsyncExitStack() as stack:
         backend = stack.enter_context(Backend(runtime))
-        setup = await stack.enter_async_context(desk.opened(backend))
+        setup = await stack.enter_async_context(setup_api.opened(backend))
         for start, name, title in parts:
             trouble = SystemAlarm(runtime.alarms, name, title)
             await stack.enter_async_context(started_when_possible(start, trouble, runtime.tasks))
@@ -104,14 +104,14 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
 
 @contextlib.asynccontextmanager
 async def _handlers(
-    backend: Backend, setup: desk.Desk, guard: Middleware
+    backend: Backend, setup: setup_api.SetupApi, guard: Middleware
 ) -> AsyncIterator[Callable[[], asyncio.Protocol]]:
     """Yields the protocol factory of an application behind this guard."""
     app = web.Application(
         middlewares=[translate_failures, errors_as_json, note_arrival, guard],
         client_max_size=MAX_BODY,
     )
-    app[BACKEND], app[desk.DESK] = backend, setup
+    app[BACKEND], app[setup_api.SETUP_API] = backend, setup
     app.on_response_prepare.append(add_security_headers)
     for module in ROUTED:
         app.add_routes(module.routes)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gateway.commissioning import Reporter, ToolError, values
 from gateway.commissioning.backup.file import Backup
 from gateway.commissioning.device.reading import UNREACHABLE, Readings, by_block, read_or_give_up
-from gateway.commissioning.device.session import Session, Target
+from gateway.commissioning.device.session import DeviceSession, Target
 from gateway.core.callers import Result, overall
 from gateway.formats.problems import ConfigError
 from gateway.formats.sheets import Sheet
@@ -142,7 +142,7 @@ async def restore(
 
 
 async def _write_round(
-    device: Session,
+    device: DeviceSession,
     target: Target,
     requests: Sequence[dict[str, Value]],
     results: dict[str, Result],

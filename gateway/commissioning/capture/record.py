@@ -30,7 +30,7 @@ END_SIZE = 200
 TOO_BIG = "cut short by its size limit, {} bytes"
 
 
-class Wish(BaseModel):
+class CaptureRequest(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
     seconds: float = Field(gt=0, le=LONGEST)
@@ -85,27 +85,29 @@ class _Tap:
         return ready, [replace(piece) for piece in self.pieces]
 
 
-async def record(runtime: Runtime, line: LiveLine, wish: Wish) -> AsyncGenerator[str, None]:
+async def record(
+    runtime: Runtime, line: LiveLine, asked: CaptureRequest
+) -> AsyncGenerator[str, None]:
     """The text of a capture, in whole lines. The last one says why it ended."""
     started = datetime.now(runtime.site.timezone)
-    tap, writer, told = _Tap(wish.max_size), Writer(line), list[str]()
+    tap, writer, told = _Tap(asked.max_size), Writer(line), list[str]()
     opening = [file.entry(*each) for each in header(line, started, runtime.simulated)]
     if line.line.down:
         opening.append(file.entry("note", "the line was down at the start"))
-    lines, room, end = [*opening, file.LEGEND], wish.max_size - END_SIZE, ""
+    lines, room, end = [*opening, file.LEGEND], asked.max_size - END_SIZE, ""
     with line.line.traffic.tapped(tap):
-        reading = asyncio.create_task(_read(runtime, line, wish, told))
+        reading = asyncio.create_task(_read(runtime, line, asked, told))
         try:
             while True:
                 fitting = _fitting(lines, room)
                 room -= sum(len(each.encode()) for each in fitting)
                 yield "".join(fitting)
                 if len(fitting) < len(lines):
-                    end = TOO_BIG.format(wish.max_size)
+                    end = TOO_BIG.format(asked.max_size)
                 if end:
                     break
                 await asyncio.sleep(PERIOD)
-                end = _end(runtime, line, tap, wish, reading)
+                end = _end(runtime, line, tap, asked, reading)
                 lines = await asyncio.to_thread(writer.lines, *tap.take(writer, bool(end)))
                 lines += told if end else ()
         finally:
@@ -121,19 +123,19 @@ def _fitting(lines: list[str], room: int) -> list[str]:
 
 
 def _end(
-    runtime: Runtime, line: LiveLine, tap: _Tap, wish: Wish, reading: asyncio.Task[None]
+    runtime: Runtime, line: LiveLine, tap: _Tap, asked: CaptureRequest, reading: asyncio.Task[None]
 ) -> str:
     """Why the capture ends now, if it does."""
     if tap.overflowed:
-        return TOO_BIG.format(wish.max_size)
+        return TOO_BIG.format(asked.max_size)
     if _replaced(runtime, line):
         return "cut short by a reload that changed the line"
-    if tap.seconds < wish.seconds:
+    if tap.seconds < asked.seconds:
         return ""
     if reading.done():
         reading.result()
         return file.COMPLETE
-    if wish.reads == "verify":  # it is awaited, however long it takes
+    if asked.reads == "verify":  # it is awaited, however long it takes
         return ""
     return f"{file.COMPLETE}, but over before every block was read"
 
@@ -142,14 +144,14 @@ def _replaced(runtime: Runtime, line: LiveLine) -> bool:
     return runtime.lines.get(line.plan.name) is not line
 
 
-async def _read(runtime: Runtime, line: LiveLine, wish: Wish, told: list[str]) -> None:
+async def _read(runtime: Runtime, line: LiveLine, asked: CaptureRequest, told: list[str]) -> None:
     """The capture's own reads. The entries that they yield for the file go into `told`."""
-    if wish.reads == "none":
+    if asked.reads == "none":
         return
     for name in [device.name for device in line.devices]:
         if _replaced(runtime, line):
             return
-        if wish.reads == "verify":
+        if asked.reads == "verify":
             report = await verify(line, name)
             verdicts = {each.name: each.verdict for each in report.assumptions}
             settled = {key: verdict for key, verdict in verdicts.items() if verdict != "unknown"}

@@ -8,13 +8,13 @@ from time import monotonic
 
 from gateway.commissioning import Reporter
 from gateway.commissioning.capture import file
-from gateway.commissioning.capture.record import Wish
+from gateway.commissioning.capture.record import CaptureRequest
 
 INTERRUPTED = "cut short by an interruption; its last seconds are missing"
 
 
 async def save(
-    texts: AsyncGenerator[str, None], path: Path, wish: Wish, reporter: Reporter
+    texts: AsyncGenerator[str, None], path: Path, asked: CaptureRequest, reporter: Reporter
 ) -> tuple[int, str]:
     """The number of frames, and how it ended. `texts` yields whole lines."""
     began, frames, end = monotonic(), 0, None
@@ -28,7 +28,7 @@ async def save(
                     for line in text.splitlines():
                         frames += line[:1].isdigit()
                         end = json.loads(line[4:]) if line.startswith("end:") else end
-                    reporter.progress("recording", monotonic() - began, wish.seconds)
+                    reporter.progress("recording", monotonic() - began, asked.seconds)
                     text = await anext(texts, None)
             finally:
                 if end is None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from gateway.commissioning import Reporter, ToolError, names, values
-from gateway.commissioning.device.session import Session, SessionError, Target
+from gateway.commissioning.device.session import DeviceSession, SessionError, Target
 from gateway.core.callers import Result
 from gateway.formats.sheets import Cell, Sheet
 from gateway.status import Outcome
@@ -47,7 +47,7 @@ def by_block(driver: Driver, points: Iterable[str]) -> list[list[str]]:
 
 
 async def _is_lost(
-    session: Session, target: Target, points: Sequence[str], error: SessionError
+    session: DeviceSession, target: Target, points: Sequence[str], error: SessionError
 ) -> bool:
     """Whether a failed read of these points means the device, and not only their block."""
     if error.result.outcome not in UNREACHABLE:
@@ -63,7 +63,7 @@ async def _is_lost(
 
 
 async def read_points(
-    session: Session, target: Target, points: Sequence[str], reporter: Reporter
+    session: DeviceSession, target: Target, points: Sequence[str], reporter: Reporter
 ) -> Readings:
     """Goes on past a block that fails. Once the device is lost, the rest fail without a request."""
     readings, groups = Readings({}, {}), by_block(target.driver, points)

@@ -20,7 +20,7 @@ class SessionError(ToolError):
         self.result = result
 
 
-class Session(Protocol):
+class DeviceSession(Protocol):
     """`read` raises SessionError; the others return their failures."""
 
     async def read(self, device: str, names: Iterable[str]) -> dict[str, Value | None]: ...
@@ -43,10 +43,10 @@ class Target:
     site: Site
     line: LinePlan
     plan: DevicePlan
-    reach: Callable[["Target", Reporter], AbstractAsyncContextManager[Session]]
+    reach: Callable[["Target", Reporter], AbstractAsyncContextManager[DeviceSession]]
     """The command line and the console each have their own way."""
 
-    def session(self, reporter: Reporter) -> AbstractAsyncContextManager[Session]:
+    def session(self, reporter: Reporter) -> AbstractAsyncContextManager[DeviceSession]:
         return self.reach(self, reporter)
 
     @property

@@ -11,39 +11,41 @@ _COLON = re.compile(r"[ \t]*:?")
 _ODD_SPACE = re.compile(r"(?<![^\r\n])[ \xa0]+|(?<=:)\xa0|(?<![ \t])[ \t]++(?![^\r\n])")
 
 
-class Node(NamedTuple):
+class YamlNode(NamedTuple):
     start: int
     end: int
     """Just past its last character; for an empty value, past its key's colon."""
     anchor: str | None = None
-    entries: "dict[str, Entry] | None" = None
+    entries: "dict[str, YamlEntry] | None" = None
     """Only of a map that is written out here, and only its own."""
     flow: bool = False
 
 
-class Entry(NamedTuple):
+class YamlEntry(NamedTuple):
     start: int
     colon: int
     """Just past it."""
-    value: Node
+    value: YamlNode
 
 
-def outline(text: str) -> Node:
+def outline(text: str) -> YamlNode:
     """The text must be valid."""
     plain = _ODD_SPACE.sub(lambda found: " " * len(found[0]), text)
     stream = YAML(typ="base", pure=True).parse(plain)
     roots = (_node(plain, e, stream, 0) for e in stream if isinstance(e, events.NodeEvent))
-    return next((root for root in roots if root.entries is not None), Node(0, 0))
+    return next((root for root in roots if root.entries is not None), YamlNode(0, 0))
 
 
-def _node(text: str, event: Any, stream: Iterator[Any], empty_at: int) -> Node:
+def _node(text: str, event: Any, stream: Iterator[Any], empty_at: int) -> YamlNode:
     start, end = event.start_mark.index, event.end_mark.index
     if isinstance(event, events.AliasEvent):
-        return Node(start, end)
+        return YamlNode(start, end)
     if isinstance(event, events.ScalarEvent):
         size = len(text[start:end].rstrip())  # a block of text runs on over blank lines
-        return Node(start, start + size, event.anchor) if size else Node(empty_at, empty_at)
-    entries: dict[str, Entry] | None = {} if isinstance(event, events.MappingStartEvent) else None
+        return YamlNode(start, start + size, event.anchor) if size else YamlNode(empty_at, empty_at)
+    entries: dict[str, YamlEntry] | None = (
+        {} if isinstance(event, events.MappingStartEvent) else None
+    )
     while not isinstance(inner := next(stream), events.CollectionEndEvent):
         first = _node(text, inner, stream, end)
         end = first.end
@@ -51,7 +53,7 @@ def _node(text: str, event: Any, stream: Iterator[Any], empty_at: int) -> Node:
             colon = _COLON.match(text, end)
             assert colon
             value = _node(text, next(stream), stream, colon.end())
-            entries[getattr(inner, "value", "")] = Entry(first.start, colon.end(), value)
+            entries[getattr(inner, "value", "")] = YamlEntry(first.start, colon.end(), value)
             end = value.end
     flow = bool(event.flow_style)
-    return Node(start, inner.end_mark.index if flow else end, event.anchor, entries, flow)
+    return YamlNode(start, inner.end_mark.index if flow else end, event.anchor, entries, flow)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gateway.commissioning.editing.outline import Entry, Node, outline
+from gateway.commissioning.editing.outline import YamlEntry, YamlNode, outline
 from gateway.commissioning.site_text import flow
 
 USUAL_INDENT = 2
@@ -88,7 +88,7 @@ def ends_in_block(text: str, path: Sequence[str]) -> bool:
     """Whether the last value in this map is a map with a line for each key."""
     node = outline(text)
     for key in path:
-        node = node.entries[key].value if node.entries and key in node.entries else Node(0, 0)
+        node = node.entries[key].value if node.entries and key in node.entries else YamlNode(0, 0)
     last = [entry.value for entry in (node.entries or {}).values()][-1:]
     return any(value.entries and not value.flow for value in last)
 
@@ -100,7 +100,7 @@ def _nested(there: Any, path: Sequence[str], value: object) -> object:
     return Styled(keys | {path[0]: _nested(keys.get(path[0]), path[1:], value)}, block=True)
 
 
-def _append(text: str, parent: Node, key: str, value: object, step: int) -> str:
+def _append(text: str, parent: YamlNode, key: str, value: object, step: int) -> str:
     assert parent.entries
     first, last = next(iter(parent.entries.values())), [*parent.entries.values()][-1]
     end = last.value.end
@@ -117,7 +117,7 @@ def _append(text: str, parent: Node, key: str, value: object, step: int) -> str:
     return _paste(text, end, rest.end(), ("" if rest[1] else f"{space},") + rest[0] + line)
 
 
-def _replace(text: str, parent: Node, entry: Entry, value: object, step: int) -> str:
+def _replace(text: str, parent: YamlNode, entry: YamlEntry, value: object, step: int) -> str:
     old = entry.value
     anchor = f" &{old.anchor}" if old.anchor else ""
     if isinstance(value, Styled) and value.block and value.keys and not parent.flow:
@@ -147,7 +147,7 @@ def _indented(text: str, lines: Sequence[str] | Iterator[str], column: int) -> s
     return "".join(f"{line_break}{' ' * column}{line}" for line in lines)
 
 
-def _indent_step(text: str, root: Node) -> int:
+def _indent_step(text: str, root: YamlNode) -> int:
     for entry in reversed((root.entries or {}).values()):
         if entry.value.entries and not entry.value.flow:
             inner = next(iter(entry.value.entries.values()))

@@ -37,7 +37,7 @@ async def probe_beside(
 
 
 class HeldPort(ABC):
-    """The `Port` of a scan that goes through the gateway, which holds back what could do harm."""
+    """A `ScanPort` that goes through the gateway, which refuses a probe that could do harm."""
 
     taken = False
 

@@ -68,7 +68,7 @@ class _Ear(Driver):
 
 
 class OwnPort:
-    """The `Port` of a scan that opens it itself."""
+    """A `ScanPort` that the scan opens itself."""
 
     _ear: _Ear
 

@@ -26,7 +26,7 @@ class Heard(NamedTuple):
     settings: LineSettings
 
 
-class Port(Protocol):
+class ScanPort(Protocol):
     """Its coroutines raise DeviceError."""
 
     @property

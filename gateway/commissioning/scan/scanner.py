@@ -13,8 +13,8 @@ from gateway.commissioning.scan import planning
 from gateway.commissioning.scan.hazards import harm
 from gateway.commissioning.scan.own_port import OwnPort
 from gateway.commissioning.scan.planning import Plan, Probe, Search
-from gateway.commissioning.scan.port import Port
-from gateway.commissioning.site_text import Entry, lines_section
+from gateway.commissioning.scan.port import ScanPort
+from gateway.commissioning.site_text import DeviceEntry, lines_section
 from southbound import Address, CorruptReply, DeviceError, Driver, LineSettings, NoReply, Refused
 
 # Once a unit is known, a brief scan asks so many addresses above each unit, however long that
@@ -35,9 +35,9 @@ class Scan:
 
     _reporter: Reporter
     _plan: Plan
-    _port: Port
+    _port: ScanPort
 
-    def __init__(self, search: Search, reach: Callable[[Search, Plan], Port] = OwnPort) -> None:
+    def __init__(self, search: Search, reach: Callable[[Search, Plan], ScanPort] = OwnPort) -> None:
         self.found: list[Found] = []
         self.search = search
         self._reach = reach
@@ -70,7 +70,9 @@ class Scan:
         for driver, own, facts in self.found:
             if own.baud != line.baud:
                 facts = {**facts, "but only at baud": own.baud}
-            entries.append(Entry(driver.name, driver.address, self._shown(driver), words(facts)))
+            entries.append(
+                DeviceEntry(driver.name, driver.address, self._shown(driver), words(facts))
+            )
         settings |= {"echo": True} if line.echo else {}
         settings |= self.search.line_keys
         return lines_section(self.search.site_port, settings, entries)

@@ -35,7 +35,7 @@ class Edit(BaseModel):
     """Only those that change. None or an empty text removes one."""
 
 
-class Editor:
+class DraftEditor:
     """Each method raises ToolError. The draft is then to be thrown away."""
 
     def __init__(self, draft: SiteDraft, folder: Folder, kinds: Mapping[str, type[Driver]]) -> None:

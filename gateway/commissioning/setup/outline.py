@@ -14,7 +14,7 @@ HIDDEN = "•••"
 Outline = dict[str, dict[str, Any]]
 
 
-class Difference(NamedTuple):
+class KeyChange(NamedTuple):
     line: str
     device: str | None
     old: dict[str, str] | None
@@ -35,7 +35,7 @@ def of(draft: SiteDraft, kinds: Mapping[str, type[Driver]]) -> Outline:
     }
 
 
-def differences(old: Outline, new: Outline, typed: Collection[tuple[str, str]]) -> list[Difference]:
+def differences(old: Outline, new: Outline, typed: Collection[tuple[str, str]]) -> list[KeyChange]:
     """A secret that was `typed` counts as changed, or this would tell a right guess."""
     before, after = _flat(old), _flat(new)
     found = []
@@ -46,7 +46,7 @@ def differences(old: Outline, new: Outline, typed: Collection[tuple[str, str]]) 
             keys = [key for key in was | now if was.get(key) != now.get(key) or key in retyped]
             was, now = ({key: each.get(key, "") for key in keys} for each in (was, now))
         if (was, now) != ({}, {}):
-            found.append(Difference(line, device, was, now))
+            found.append(KeyChange(line, device, was, now))
     return found
 
 

@@ -11,13 +11,13 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from gateway.commissioning import ToolError, drivers, line_keys
-from gateway.commissioning.add import Growth
+from gateway.commissioning.add import DeviceAdder
 from gateway.commissioning.scan.held_port import LivePort
 from gateway.commissioning.scan.own_port import OwnPort
 from gateway.commissioning.scan.planning import Search
 from gateway.commissioning.scan.scanner import Scan
 from gateway.commissioning.setup import forms
-from gateway.commissioning.setup.edits import MAX_TEXT, Edit, Editor, checked
+from gateway.commissioning.setup.edits import MAX_TEXT, DraftEditor, Edit, checked
 from gateway.commissioning.setup.folder import Folder
 from gateway.commissioning.site_text import device_name
 from gateway.config.line_rules import same_port
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 KEYS = ("baud", "parity", "echo", "timeout", *line_keys.KEYS)
 
 
-class Wish(BaseModel):
+class ScanRequest(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
     port: str | None = Field(None, max_length=MAX_TEXT)
@@ -42,25 +42,25 @@ class Wish(BaseModel):
     """Of the line."""
 
 
-def growth_for(site: Site, wish: Wish) -> Growth:
+def adder_for(site: Site, asked: ScanRequest) -> DeviceAdder:
     """Blocks. Raises ToolError or ConfigError."""
     known = forms.line_keys()
-    given = checked(wish.keys, {name: known[name] for name in KEYS})
-    line = next((line for line in site.lines if line.name == wish.line), None)
-    port = line.port if line else str(checked({"port": wish.port}, known)["port"] or "").strip()
+    given = checked(asked.keys, {name: known[name] for name in KEYS})
+    line = next((line for line in site.lines if line.name == asked.line), None)
+    port = line.port if line else str(checked({"port": asked.port}, known)["port"] or "").strip()
     if not line:
         Folder(site).check_port(port)
     keys = {key: _text(value) for key, value in given.items() if value is not None}
     typed = {key: keys.pop(key) for key in line_keys.KEYS if key in keys}
     with drivers.explained("the line"):
         section = line_keys.section_of(port, keys)
-    kinds = drivers.chosen(wish.drivers)
+    kinds = drivers.chosen(asked.drivers)
     declared = {name: key for kind in kinds for name, key in forms.option_keys(kind).items()}
-    options = {k: _text(v) for k, v in checked(wish.options, declared).items() if v is not None}
+    options = {k: _text(v) for k, v in checked(asked.options, declared).items() if v is not None}
     search = Search(
         port,
-        wish.drivers,
-        drivers.addresses([wish.addresses] if wish.addresses.strip() else []),
+        asked.drivers,
+        drivers.addresses([asked.addresses] if asked.addresses.strip() else []),
         options,
         [section.baud] if section.baud else [],
         section.parity,
@@ -69,10 +69,10 @@ def growth_for(site: Site, wish: Wish) -> Growth:
         wiring=line.settings if line else line_keys.wiring(port, typed),
         line_keys={} if line else typed,
     )
-    growth = Growth(site.path, search)
-    if not growth.line and any(same_port(each.port, port) for each in site.lines):
+    adder = DeviceAdder(site.path, search)
+    if not adder.line and any(same_port(each.port, port) for each in site.lines):
         raise ToolError("the gateway holds this port for other modems; add the line by hand")
-    return growth
+    return adder
 
 
 def _text(value: Any) -> Any:
@@ -82,11 +82,11 @@ def _text(value: Any) -> Any:
 class PortScan:
     """It begins at once. What it has found is of use however it ends."""
 
-    def __init__(self, growth: Growth, lines: Callable[[], Iterable[LiveLine]]) -> None:
+    def __init__(self, adder: DeviceAdder, lines: Callable[[], Iterable[LiveLine]]) -> None:
         self.id = secrets.token_hex(4)
-        self._growth = growth
-        reach = partial(LivePort, lines, growth.line.place) if growth.line else OwnPort
-        self._scan = Scan(growth.search, reach)
+        self._adder = adder
+        reach = partial(LivePort, lines, adder.line.place) if adder.line else OwnPort
+        self._scan = Scan(adder.search, reach)
         self._notes: list[str] = []
         self._progress = 0.0, 0.0
         self._failure = ""
@@ -104,7 +104,7 @@ class PortScan:
 
     def describe(self, site: Site) -> dict[str, Any]:
         ended = "cancelled" if self._task.cancelled() else "failed" if self._failure else "done"
-        search = self._growth.search
+        search = self._adder.search
         there = {
             (device.driver.name, device.driver.address)
             for line in site.lines
@@ -113,8 +113,8 @@ class PortScan:
         }
         return {
             "id": self.id,
-            "port": self._growth.line.name if self._growth.line else search.port,
-            "held": bool(self._growth.line),
+            "port": self._adder.line.name if self._adder.line else search.port,
+            "held": bool(self._adder.line),
             "state": "running" if self.is_running else ended,
             "done": self._progress[0],
             "total": self._progress[1],
@@ -133,11 +133,11 @@ class PortScan:
             ],
         }
 
-    def add(self, editor: Editor, index: int, name: str | None) -> None:
+    def add(self, editor: DraftEditor, index: int, name: str | None) -> None:
         """Blocks. The device goes into the draft as `gateway add` would write it."""
         if not 0 <= index < len(self._scan.found):
             raise ToolError("the scan has not found this device")
-        for added in self._growth.add_to(editor.draft, [self._scan.found[index]]):
+        for added in self._adder.add_to(editor.draft, [self._scan.found[index]]):
             editor.kinds[added.name] = type(added.found.driver)
             editor.apply(Edit(op="change", device=added.name, rename=name))
 
@@ -150,7 +150,7 @@ class PortScan:
 
     async def _run(self) -> None:
         try:
-            if not self._growth.is_complete:
+            if not self._adder.is_complete:
                 await self._scan.run(self)
         except ToolError as error:
             self._failure = _without_flags(str(error))

@@ -34,7 +34,7 @@ class SheetRow(BaseModel):
     """What the user's own columns hold. It is only shown."""
 
 
-class Sheet:
+class MappingSheet:
     """A text table under our own headings is edited in place. Any other is `converted` to one."""
 
     def __init__(self, data: bytes | None, device: DevicePlan) -> None:

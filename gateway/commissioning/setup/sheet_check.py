@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from gateway.commissioning.setup.sheet import Sheet, SheetRow
+from gateway.commissioning.setup.sheet import MappingSheet, SheetRow
 from gateway.config.mapping.addresses import LAST_REGISTER
 from gateway.config.mapping.file import read_mapping
 from gateway.config.mapping.row import MappingRow
@@ -18,7 +18,11 @@ MAX_SHARING = 32
 
 
 def check_rows(
-    site: Site, device: DevicePlan, sheet: Sheet, rows: Sequence[SheetRow], offer: Collection[int]
+    site: Site,
+    device: DevicePlan,
+    sheet: MappingSheet,
+    rows: Sequence[SheetRow],
+    offer: Collection[int],
 ) -> list[dict[str, Any]]:
     """For each row. Those whose index is in `offer` get a `free` register."""
     data, lines = sheet.edited(rows)

@@ -17,7 +17,7 @@ from gateway.opcua.services.operations import (
     continuation_point,
     results,
 )
-from gateway.opcua.services.sessions import Session
+from gateway.opcua.services.sessions import UaSession
 from gateway.opcua.services.view import neighbours, reference_kinds
 from gateway.opcua.stack.channel import Request
 from gateway.opcua.stack.codec import EMPTY_ARRAY, Refusal, array, encode, encode_bytes, uint32
@@ -40,10 +40,12 @@ class Bookmark(NamedTuple):
 class Browsing:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._bookmarks: WeakKeyDictionary[Session, dict[bytes, Bookmark]] = WeakKeyDictionary()
+        self._bookmarks: WeakKeyDictionary[UaSession, dict[bytes, Bookmark]] = WeakKeyDictionary()
         """By continuation point, oldest first. Each serves once, and ends with its session."""
 
-    async def browse(self, request: Request, session: Session, wish: ua.BrowseParameters) -> bytes:
+    async def browse(
+        self, request: Request, session: UaSession, wish: ua.BrowseParameters
+    ) -> bytes:
         if not wish.View.ViewId.is_null():
             raise Refusal(Status.BadViewIdUnknown)
         most = limits.MAX_REFERENCES_PER_RESULT
@@ -52,7 +54,7 @@ class Browsing:
         return await self._pages(request, session, starts)
 
     async def browse_next(
-        self, request: Request, session: Session, wish: ua.BrowseNextParameters
+        self, request: Request, session: UaSession, wish: ua.BrowseNextParameters
     ) -> bytes:
         held = self._bookmarks.get(session, {})
         bookmarks = [held.pop(point, None) for point in at_least_one(wish.ContinuationPoints)]
@@ -62,7 +64,7 @@ class Browsing:
         return await self._pages(request, session, bookmarks)
 
     async def _pages(
-        self, request: Request, session: Session, bookmarks: Sequence[Bookmark | None]
+        self, request: Request, session: UaSession, bookmarks: Sequence[Bookmark | None]
     ) -> bytes:
         pages, any_references = [], False
         held, most = self._bookmarks.setdefault(session, {}), limits.MAX_BROWSE_CONTINUATION_POINTS

@@ -8,7 +8,7 @@ from typing import Any
 from asyncua import ua
 
 from gateway.opcua import limits
-from gateway.opcua.services.sessions import CloseSessionParameters, Session, Sessions
+from gateway.opcua.services.sessions import CloseSessionParameters, UaSession, UaSessions
 from gateway.opcua.stack.channel import Request
 from gateway.opcua.stack.codec import Reader, Refusal, count_operations, decode_request
 
@@ -50,7 +50,7 @@ class Service:
 
 
 class Dispatcher:
-    def __init__(self, services: Iterable[Service], sessions: Sessions) -> None:
+    def __init__(self, services: Iterable[Service], sessions: UaSessions) -> None:
         self._services = {_encoding(f"{each.name}Request"): each for each in services}
         self._refused = {_encoding(f"{name}Request") for name in ALWAYS_REFUSED}
         self._sessions = sessions
@@ -83,7 +83,7 @@ class Dispatcher:
 
     async def _answer(self, service: Service, request: Request, wish: Any) -> None:
         try:
-            session: list[Session] = [self._sessions.of(request)] if service.needs_session else []
+            session: list[UaSession] = [self._sessions.of(request)] if service.needs_session else []
             body = await service.answer(request, *session, wish)
         except Refusal as refusal:
             request.refuse(refusal.status)

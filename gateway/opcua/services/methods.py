@@ -15,7 +15,7 @@ from gateway.opcua.model.nodes import ActionOf, Node, own_id
 from gateway.opcua.samples import STATUS_OF_OUTCOME
 from gateway.opcua.services.arguments import BadArguments, check, inputs, output
 from gateway.opcua.services.operations import at_least_one
-from gateway.opcua.services.sessions import Session
+from gateway.opcua.services.sessions import UaSession
 from gateway.opcua.services.standard_methods import StandardMethods
 from gateway.opcua.stack.channel import Request
 from gateway.opcua.stack.codec import EMPTY_ARRAY, Refusal, array, uint32, uint32_array
@@ -42,7 +42,7 @@ class Methods:
         self._model = model
         self._standard = StandardMethods(model, conditions, subscriptions)
 
-    async def call(self, request: Request, session: Session, wish: ua.CallParameters) -> bytes:
+    async def call(self, request: Request, session: UaSession, wish: ua.CallParameters) -> bytes:
         """One after the other."""
         results, messages = [], []
         room = request.room - 8 - BARE_RESULT_SIZE * len(wish.MethodsToCall)
@@ -68,7 +68,9 @@ class Methods:
             messages.append(message)
         return request.explained(array(results), messages)
 
-    async def _call(self, request: Request, session: Session, call: ua.CallMethodRequest) -> Answer:
+    async def _call(
+        self, request: Request, session: UaSession, call: ua.CallMethodRequest
+    ) -> Answer:
         owner, method = self._model.node(call.ObjectId), self._model.space.find(call.MethodId)
         given = call.InputArguments or []
         if method and method.id.NamespaceIndex == 0:

@@ -41,7 +41,7 @@ class CloseSessionParameters:
 
 
 @dataclass(eq=False)
-class Session:
+class UaSession:
     channel: Channel
     """The only one on which it takes requests."""
     timeout: float
@@ -69,23 +69,23 @@ class Session:
         return self.role is not None and self.channel.connected
 
 
-class Sessions:
+class UaSessions:
     def __init__(
         self, model: Model, discovery: Discovery, pki: Pki, identity: Identity, logins: LoginLog
     ) -> None:
-        self.closed: Event[tuple[Session, bool]] = Event()
+        self.closed: Event[tuple[UaSession, bool]] = Event()
         """With whether its subscriptions go too."""
         self._model = model
         self._discovery = discovery
         self._pki = pki
         self._identity = identity
-        self._by_token: dict[ua.NodeId, Session] = {}
+        self._by_token: dict[ua.NodeId, UaSession] = {}
         self._logins = logins
         self._user_tokens = UserTokens(model, identity)
         self._totals = model.diagnostics.totals
         model.diagnostics.gauges["CurrentSessionCount"] = self._by_token.__len__
 
-    def of(self, request: Request) -> Session:
+    def of(self, request: Request) -> UaSession:
         """The activated session that a request belongs to."""
         session = self._on_own_channel(request)
         if session.role is None:
@@ -142,7 +142,7 @@ class Sessions:
             signature = ua.SignatureData(policy.AsymmetricSignatureURI, signed)
         timeout = limits.clamp(wish.RequestedSessionTimeout / 1000 or 60, limits.SESSION_TIMEOUT)
         most = (wish.MaxResponseMessageSize or limits.MAX_RESPONSE_SIZE) - RESPONSE_HEADER
-        session = Session(channel, timeout, most, monotonic())
+        session = UaSession(channel, timeout, most, monotonic())
         result = ua.CreateSessionResult(
             SessionId=ua.NodeId(secrets.randbits(32), 1),
             AuthenticationToken=session.token,
@@ -227,19 +227,19 @@ class Sessions:
         trust_list = self._pki.trust_list()
         return {chain: trust_list.objection(parse_chain(chain)) for chain in chains}
 
-    def _named_in(self, request: Request) -> Session:
+    def _named_in(self, request: Request) -> UaSession:
         session = self._by_token.get(request.header.AuthenticationToken)
         if session is None:
             raise Refusal(Status.BadSessionIdInvalid)
         return session
 
-    def _on_own_channel(self, request: Request) -> Session:
+    def _on_own_channel(self, request: Request) -> UaSession:
         session = self._named_in(request)
         if session.channel is not request.channel:
             raise Refusal(Status.BadSecureChannelIdInvalid)
         return session
 
-    def _check_channel(self, session: Session, channel: Channel, signature: bytes | None) -> None:
+    def _check_channel(self, session: UaSession, channel: Channel, signature: bytes | None) -> None:
         """A session moves to a new channel only for the client that it belongs to."""
         old = session.channel
         if channel is not old:
@@ -273,13 +273,13 @@ class Sessions:
             self._totals["SessionAbortCount"] += 1
             self._end(spare.pop(0), delete_subscriptions=False)
 
-    def _expel(self, session: Session, why: str) -> None:
+    def _expel(self, session: UaSession, why: str) -> None:
         if session.token in self._by_token:
             log.info("opcua: ended a session from %s: %s", session.channel.peer.host, why)
             self._totals["SessionAbortCount"] += 1
             self._end(session, delete_subscriptions=True)
             session.channel.hang_up()
 
-    def _end(self, session: Session, delete_subscriptions: bool) -> None:
+    def _end(self, session: UaSession, delete_subscriptions: bool) -> None:
         del self._by_token[session.token]
         self.closed.emit((session, delete_subscriptions))

@@ -14,7 +14,7 @@ from gateway.opcua.model.devices import SERVER
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import ConditionOf, Node
 from gateway.opcua.services.arguments import BadArguments, check, typed
-from gateway.opcua.services.sessions import Session
+from gateway.opcua.services.sessions import UaSession
 from gateway.opcua.stack.codec import Refusal, array, uint32
 from gateway.opcua.stack.standard import with_subtypes
 from gateway.opcua.subscriptions.items import EventItem
@@ -34,7 +34,7 @@ class StandardMethods:
         self._subscriptions = subscriptions
 
     async def call(
-        self, session: Session, owner: Node, method: Node, given: list[ua.Variant]
+        self, session: UaSession, owner: Node, method: Node, given: list[ua.Variant]
     ) -> list[bytes]:
         """Returns the encoded outputs."""
         on_server, on_condition = owner.id == SERVER, isinstance(owner.subject, ConditionOf)
@@ -93,15 +93,17 @@ class StandardMethods:
             raise BadArguments([Status.Good, Status.BadOutOfRange], why)
         return self._runtime.comment(caller, alarm, words)
 
-    def _owned(self, session: Session, number: int) -> Subscription:
+    def _owned(self, session: UaSession, number: int) -> Subscription:
         return self._subscriptions.owned(session, number, anothers=Status.BadUserAccessDenied)
 
-    def _monitored_items(self, session: Session, subscription: int) -> list[bytes]:
+    def _monitored_items(self, session: UaSession, subscription: int) -> list[bytes]:
         items = self._owned(session, subscription).items
         handles = [uint32(number) for number in items], [item.handle for item in items.values()]
         return [bytes([0x80 | ua.VariantType.UInt32]) + array(each) for each in handles]
 
-    async def _refresh(self, session: Session, subscription: int, only: int | None = None) -> None:
+    async def _refresh(
+        self, session: UaSession, subscription: int, only: int | None = None
+    ) -> None:
         """It changes nothing but the caller's own subscription, so a viewer may ask."""
         listeners: dict[ua.NodeId, list[EventItem]] = {}
         for item in self._owned(session, subscription).items.values():

@@ -11,7 +11,7 @@ from gateway.opcua.model.nodes import Node, Reference
 from gateway.opcua.model.space import AddressSpace
 from gateway.opcua.samples import Sample, check_timestamps
 from gateway.opcua.services.operations import GOOD, at_least_one, results
-from gateway.opcua.services.sessions import Session
+from gateway.opcua.services.sessions import UaSession
 from gateway.opcua.stack import codec
 from gateway.opcua.stack.channel import Request
 from gateway.opcua.stack.codec import EMPTY_ARRAY, Refusal, array, encode, uint32
@@ -26,7 +26,7 @@ class View:
     def __init__(self, model: Model) -> None:
         self._model = model
 
-    async def read(self, _: Request, session: Session, wish: ua.ReadParameters) -> bytes:
+    async def read(self, _: Request, session: UaSession, wish: ua.ReadParameters) -> bytes:
         caller, timestamps = session.caller, check_timestamps(wish.TimestampsToReturn)
         if wish.MaxAge < 0:
             raise Refusal(Status.BadMaxAgeInvalid)
@@ -37,19 +37,19 @@ class View:
         )
 
     async def translate(
-        self, _: Request, __: Session, wish: ua.TranslateBrowsePathsToNodeIdsParameters
+        self, _: Request, __: UaSession, wish: ua.TranslateBrowsePathsToNodeIdsParameters
     ) -> bytes:
         return await results(
             wish.BrowsePaths, self._follow, lambda status: uint32(status) + EMPTY_ARRAY
         )
 
-    async def register(self, _: Request, __: Session, wish: ua.RegisterNodesParameters) -> bytes:
+    async def register(self, _: Request, __: UaSession, wish: ua.RegisterNodesParameters) -> bytes:
         """Every id is as quick as any other."""
         nodes = at_least_one(wish.NodesToRegister)
         return array([codec.encode_node_id(node) async for node in paced(nodes)])
 
     async def unregister(
-        self, _: Request, __: Session, wish: ua.UnregisterNodesParameters
+        self, _: Request, __: UaSession, wish: ua.UnregisterNodesParameters
     ) -> bytes:
         at_least_one(wish.NodesToUnregister)
         return b""

@@ -13,7 +13,7 @@ from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import PointOf
 from gateway.opcua.samples import STATUS_OF_OUTCOME
 from gateway.opcua.services.operations import at_least_one
-from gateway.opcua.services.sessions import Session
+from gateway.opcua.services.sessions import UaSession
 from gateway.opcua.stack.channel import Request
 from gateway.opcua.stack.codec import Refusal, uint32_array
 from gateway.status import Outcome
@@ -51,7 +51,7 @@ class WriteService:
     def __init__(self, model: Model) -> None:
         self._model = model
 
-    async def write(self, request: Request, session: Session, wish: ua.WriteParameters) -> bytes:
+    async def write(self, request: Request, session: UaSession, wish: ua.WriteParameters) -> bytes:
         caller = session.caller
         of_device: dict[str, dict[int, write_path.Item]] = {}
         answers: dict[int, tuple[int, str]] = {}

@@ -9,7 +9,7 @@ from gateway.core.callers import Role
 from gateway.core.pacing import paced
 from gateway.opcua.model.live import Model
 from gateway.opcua.services.operations import GOOD, results
-from gateway.opcua.services.sessions import Session
+from gateway.opcua.services.sessions import UaSession
 from gateway.opcua.stack.channel import Request
 from gateway.opcua.stack.codec import EMPTY_ARRAY, Refusal, uint32, uint32_array
 from gateway.opcua.subscriptions.budget import Pools, Share, viewer_has_enough
@@ -28,7 +28,7 @@ class Subscriptions:
         self._model = model
         self._monitoring = monitoring
         monitoring.make_room = self._end_an_orphan
-        self._publishers: dict[Session, Publisher] = {}
+        self._publishers: dict[UaSession, Publisher] = {}
         self._orphans: dict[Subscription, None] = {}
         """Those without a session, oldest first."""
         self._all: dict[int, Subscription] = {}
@@ -41,7 +41,7 @@ class Subscriptions:
         }
 
     def owned(
-        self, session: Session, number: int, anothers: int = Status.BadSubscriptionIdInvalid
+        self, session: UaSession, number: int, anothers: int = Status.BadSubscriptionIdInvalid
     ) -> Subscription:
         """`anothers` is the refusal if it belongs to another session."""
         subscription = self._all.get(number)
@@ -53,7 +53,7 @@ class Subscriptions:
         return subscription
 
     async def create(
-        self, _: Request, session: Session, wish: ua.CreateSubscriptionParameters
+        self, _: Request, session: UaSession, wish: ua.CreateSubscriptionParameters
     ) -> bytes:
         publisher = self._publisher(session)
         while self._is_full(publisher):
@@ -75,7 +75,7 @@ class Subscriptions:
         return _revised(owner)
 
     async def set_mode(
-        self, _: Request, session: Session, wish: ua.SetPublishingModeParameters
+        self, _: Request, session: UaSession, wish: ua.SetPublishingModeParameters
     ) -> bytes:
         def switch(number: int) -> None:
             self.owned(session, number).enabled = wish.PublishingEnabled
@@ -83,11 +83,13 @@ class Subscriptions:
         return await results(wish.SubscriptionIds, switch)
 
     async def delete(
-        self, _: Request, session: Session, wish: ua.DeleteSubscriptionsParameters
+        self, _: Request, session: UaSession, wish: ua.DeleteSubscriptionsParameters
     ) -> bytes:
         return await results(wish.SubscriptionIds, lambda n: self._end(self.owned(session, n)))
 
-    async def publish(self, request: Request, session: Session, wish: ua.PublishParameters) -> None:
+    async def publish(
+        self, request: Request, session: UaSession, wish: ua.PublishParameters
+    ) -> None:
         """The answer comes when there is something to say."""
         if request.room - 4 * len(wish.SubscriptionAcknowledgements) < MIN_PUBLISH_ROOM:
             raise Refusal(Status.BadTooManyOperations)
@@ -101,7 +103,9 @@ class Subscriptions:
                 outcomes.append(Status.Good if known else Status.BadSequenceNumberUnknown)
         publisher.add_request(request, outcomes)
 
-    async def cancel(self, request: Request, session: Session, wish: ua.CancelParameters) -> bytes:
+    async def cancel(
+        self, request: Request, session: UaSession, wish: ua.CancelParameters
+    ) -> bytes:
         slow = request.channel.cancel(session.token, wish.RequestHandle)
         return uint32(slow + self._publisher(session).cancel(wish.RequestHandle))
 
@@ -111,7 +115,7 @@ class Subscriptions:
         return owner.unacknowledged[wish.RetransmitSequenceNumber]
 
     async def transfer(
-        self, request: Request, session: Session, wish: ua.TransferSubscriptionsParameters
+        self, request: Request, session: UaSession, wish: ua.TransferSubscriptionsParameters
     ) -> bytes:
         moved: dict[Subscription, None] = {}
         listed = (request.room - 8) // max(len(wish.SubscriptionIds), 1) // 4 - 2
@@ -139,7 +143,7 @@ class Subscriptions:
     async def resend(self, subscription: Subscription) -> None:
         await self._monitoring.resend(subscription)
 
-    def session_closed(self, session: Session, delete: bool) -> None:
+    def session_closed(self, session: UaSession, delete: bool) -> None:
         """Subscriptions that are kept wait for a transfer until their lifetime is over."""
         if publisher := self._publishers.pop(session, None):
             publisher.refuse_requests(Status.BadSessionClosed)
@@ -153,7 +157,7 @@ class Subscriptions:
         for subscription in self._all.values():
             subscription.stop()
 
-    def _publisher(self, session: Session) -> Publisher:
+    def _publisher(self, session: UaSession) -> Publisher:
         if session not in self._publishers:
             self._publishers[session] = Publisher(session, Share(self._pools))
         return self._publishers[session]
@@ -182,7 +186,7 @@ class Subscriptions:
             self._monitoring.remove(item)
 
 
-def _same_client(old: Session, new: Session) -> bool:
+def _same_client(old: UaSession, new: UaSession) -> bool:
     """Anonymous clients are told apart by their certificates, if they have any."""
     if old.user or new.user:
         return old.user == new.user

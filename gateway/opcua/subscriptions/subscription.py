@@ -14,7 +14,7 @@ from gateway.core.callers import Caller
 from gateway.core.pacing import paced
 from gateway.opcua import limits
 from gateway.opcua.samples import encode_time
-from gateway.opcua.services.sessions import Session
+from gateway.opcua.services.sessions import UaSession
 from gateway.opcua.stack.channel import Request
 from gateway.opcua.stack.codec import (
     EMPTY_ARRAY,
@@ -192,7 +192,7 @@ def _drain(items: dict[Item, None], most: int, room: int, alone: bool) -> list[b
 class Publisher:
     """Matches one session's Publish requests with its subscriptions' messages."""
 
-    def __init__(self, session: Session, share: Share) -> None:
+    def __init__(self, session: UaSession, share: Share) -> None:
         self.session = session
         self.share = share
         self.subscriptions: dict[int, Subscription] = {}

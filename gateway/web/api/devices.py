@@ -25,15 +25,15 @@ MAX_POINTS = 1000
 MAX_TYPED = 1000
 
 
-class Read(Body):
+class ReadBody(Body):
     points: list[str] = Field(max_length=MAX_POINTS)
 
 
-class Write(Body):
+class WriteBody(Body):
     values: dict[str, Any] = Field(min_length=1, max_length=MAX_POINTS)
 
 
-class Parse(Body):
+class ParseBody(Body):
     point: str
     text: str = Field(max_length=MAX_TYPED)
 
@@ -84,7 +84,7 @@ async def progress(request: web.Request) -> web.Response:
 
 @routes.post(f"{DEVICE}/read")
 async def read(request: web.Request) -> web.Response:
-    names = (await body_of(request, Read)).points
+    names = (await body_of(request, ReadBody)).points
     device = device_of(request)
     try:
         found = await device.read_now(names)
@@ -95,7 +95,7 @@ async def read(request: web.Request) -> web.Response:
 
 @routes.post(f"{DEVICE}/parse")
 async def parse(request: web.Request) -> web.Response:
-    typed, device = await body_of(request, Parse), device_of(request)
+    typed, device = await body_of(request, ParseBody), device_of(request)
     if not (point := device.driver.points.get(typed.point)):
         raise bad_request(f"there is no point {quoted(typed.point)}")
     try:
@@ -111,7 +111,7 @@ async def parse(request: web.Request) -> web.Response:
 
 @routes.post(f"{DEVICE}/write")
 async def write_values(request: web.Request) -> web.Response:
-    wanted = decoded((await body_of(request, Write)).values)
+    wanted = decoded((await body_of(request, WriteBody)).values)
     device = device_of(request)  # after the wait for the body, in which a reload may replace it
     items = [Item(device, *pair) for pair in wanted.items()]
     results = await write(request[CALLER], items, arrival=request[ARRIVAL])

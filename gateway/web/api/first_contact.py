@@ -4,7 +4,7 @@ import contextlib
 
 from aiohttp import web
 
-from gateway.commissioning.capture.record import Wish, record
+from gateway.commissioning.capture.record import CaptureRequest, record
 from gateway.commissioning.support.pack import pack
 from gateway.commissioning.verify.checks import verify
 from gateway.core.callers import OK
@@ -17,7 +17,7 @@ from gateway.web.wire import API
 routes = web.RouteTableDef()
 
 
-class CaptureWish(Wish, Body):
+class CaptureBody(CaptureRequest, Body):
     pass
 
 
@@ -34,12 +34,12 @@ async def verify_device(request: web.Request) -> web.Response:
 @routes.post(API + "/lines/{line}/capture")
 async def capture_line(request: web.Request) -> web.StreamResponse:
     permit(request, "a capture")
-    wish = await body_of(request, CaptureWish)
+    asked = await body_of(request, CaptureBody)
     line = line_of(request)
     response = web.StreamResponse(headers=download(f"capture-{line.plan.name}", "txt"))
     response.content_type, response.charset = "text/plain", "utf-8"
     with alone(request, f"a capture of {line.plan.name}"):
-        async with contextlib.aclosing(record(runtime_of(request), line, wish)) as texts:
+        async with contextlib.aclosing(record(runtime_of(request), line, asked)) as texts:
             await response.prepare(request)
             async for text in texts:
                 await response.write(text.encode())

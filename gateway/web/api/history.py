@@ -11,7 +11,7 @@ from gateway.core.history.recording import HistoryUnavailable
 from gateway.formats.sheets import Format
 from gateway.status import Outcome
 from gateway.web.backend import device_of, runtime_of
-from gateway.web.history_export import Export, NotRecorded
+from gateway.web.history_export import HistoryExport, NotRecorded
 from gateway.web.replies import ApiError, bad_request, number_in
 from gateway.web.wire import API
 
@@ -48,7 +48,7 @@ async def history(request: web.Request) -> web.StreamResponse:
     return response
 
 
-def _wish(request: web.Request) -> tuple[Export, Format]:
+def _wish(request: web.Request) -> tuple[HistoryExport, Format]:
     query, plan = request.query, device_of(request).plan
     if unknown := [key for key in query if key not in KEYS]:
         raise bad_request(f"{unknown[0][:40]!r} is none of {', '.join(KEYS)}")
@@ -57,7 +57,7 @@ def _wish(request: web.Request) -> tuple[Export, Format]:
     buckets = number_in(request, "buckets") if "buckets" in query else None
     wish = query.getall("point", []), query.get("from"), query.get("to"), buckets
     try:
-        return Export.of(runtime_of(request).site, plan, *wish), Format(form)
+        return HistoryExport.of(runtime_of(request).site, plan, *wish), Format(form)
     except NotRecorded as error:
         raise ApiError(404, Outcome.NOT_SUPPORTED, str(error)) from None
     except ToolError as error:

@@ -20,7 +20,7 @@ routes = web.RouteTableDef()
 LINE = API + "/lines/{line}"
 
 
-class PauseWish(Body):
+class PauseBody(Body):
     seconds: float = Field(gt=0, le=LONGEST)
     comment: str = Field("", max_length=MAX_TEXT)
 
@@ -46,8 +46,8 @@ async def describe(request: web.Request) -> web.Response:
 
 @routes.post(f"{LINE}/pause")
 async def pause_line(request: web.Request) -> web.Response:
-    wish, pauses = await body_of(request, PauseWish), runtime_of(request).pauses
-    return answer(await pauses.begin(request[CALLER], line_of(request), wish.seconds, wish.comment))
+    body, pauses = await body_of(request, PauseBody), runtime_of(request).pauses
+    return answer(await pauses.begin(request[CALLER], line_of(request), body.seconds, body.comment))
 
 
 @routes.post(f"{LINE}/resume")

@@ -18,12 +18,12 @@ from southbound import DeviceError
 routes = web.RouteTableDef()
 
 
-class Port(Body):
+class PortBody(Body):
     port: str
     hello: Packet | None = None
 
 
-class Question(Port):
+class ProbeBody(PortBody):
     driver: str
     address: int | str | None = None
     options: dict[str, str] = Field(default_factory=dict, repr=False)
@@ -31,13 +31,13 @@ class Question(Port):
 
 @routes.post(f"{API}/scan/listen")
 async def listen(request: web.Request) -> web.Response:
-    line = _line_on(request, await body_of(request, Port))
+    line = _line_on(request, await body_of(request, PortBody))
     return answer(OK, line=line.plan.name, strangers=sorted(map(str, line.line.strangers)))
 
 
 @routes.post(f"{API}/scan/probe")
 async def probe(request: web.Request) -> web.Response:
-    asked = await body_of(request, Question)
+    asked = await body_of(request, ProbeBody)
     line = _line_on(request, asked)
     try:
         facts = await probe_beside(line, asked.driver, asked.address, asked.options)
@@ -48,7 +48,7 @@ async def probe(request: web.Request) -> web.Response:
     return answer(OK, facts={name: str(fact) for name, fact in facts.items()})
 
 
-def _line_on(request: web.Request, body: Port) -> LiveLine:
+def _line_on(request: web.Request, body: PortBody) -> LiveLine:
     if not request[CALLER].local:
         raise ApiError(403, Outcome.NOT_PERMITTED, "a scan is for the command line only")
     try:

@@ -20,7 +20,7 @@ from gateway.status import Outcome
 from gateway.web.access import cookie_name
 from gateway.web.api import views
 from gateway.web.api.lines import line_view
-from gateway.web.api.setup.desk import may_set_up
+from gateway.web.api.setup.setup_api import may_set_up
 from gateway.web.backend import BACKEND, CALLER, USER, runtime_of
 from gateway.web.languages import alarm_message, texts_of
 from gateway.web.replies import ApiError, Body, answer, bad_request, body_of, page

@@ -19,20 +19,20 @@ log = logging.getLogger(__name__)
 MAX_SESSIONS = 16
 
 
-class Session(NamedTuple):
+class WebSession(NamedTuple):
     user: str
     role: Role
     stamp: str
     started: float
 
 
-class Sessions:
+class WebSessions:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        self._sessions: dict[str, Session] = {}
+        self._sessions: dict[str, WebSession] = {}
         self._secret = secrets.token_bytes()
 
-    async def log_in(self, token: str, user: str, password: str, peer: str) -> Session | None:
+    async def log_in(self, token: str, user: str, password: str, peer: str) -> WebSession | None:
         # Taken first: a password that changes meanwhile then ends the session at once.
         stamps = await self._stamps()
         if self._runtime.users.is_busy(peer):
@@ -44,14 +44,14 @@ class Sessions:
         own = [key for key, session in self._sessions.items() if session.user == user]
         if len(own) >= MAX_SESSIONS:
             self.end(own[0])
-        self._sessions[token] = Session(user, role, stamps[user], monotonic())
+        self._sessions[token] = WebSession(user, role, stamps[user], monotonic())
         return self._sessions[token]
 
-    async def find(self, token: str) -> Session | None:
+    async def find(self, token: str) -> WebSession | None:
         session = self._sessions.get(token)
         return session if session and self._valid(session, await self._stamps()) else None
 
-    async def by_password(self, user: str, password: str, peer: str) -> Session | None:
+    async def by_password(self, user: str, password: str, peer: str) -> WebSession | None:
         """For clients that send it with each request: only the first costs a password hash."""
         token = hmac.new(self._secret, ascii((user, password)).encode(), "sha256").hexdigest()
         return await self.find(token) or await self.log_in(token, user, password, peer)
@@ -59,7 +59,7 @@ class Sessions:
     def end(self, token: str) -> None:
         self._sessions.pop(token, None)
 
-    def _valid(self, session: Session, stamps: dict[str, str]) -> bool:
+    def _valid(self, session: WebSession, stamps: dict[str, str]) -> bool:
         section = self._runtime.site.web
         young = section is not None and monotonic() - session.started < section.session_lifetime
         return young and stamps.get(session.user) == session.stamp

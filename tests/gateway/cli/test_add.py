@@ -5,7 +5,7 @@ from unittest import mock
 import pytest
 from pydantic import create_model
 
-from gateway.commissioning.add import Growth
+from gateway.commissioning.add import DeviceAdder
 from gateway.commissioning.scan import scanner
 from gateway.commissioning.scan.planning import Search
 from gateway.config.load import load_site
@@ -85,14 +85,14 @@ async def test_ten_devices_one_after_another_or_at_once(site, tmp_path):
 
 async def test_commands_that_save_at_once_lose_nothing(site):
     async def found_on(port):
-        growth = Growth(site, Search(port, ["toy"], ["1"]))
-        await (scan := scanner.Scan(growth.search)).run(Notes())
-        return growth, scan.found
+        adder = DeviceAdder(site, Search(port, ["toy"], ["1"]))
+        await (scan := scanner.Scan(adder.search)).run(Notes())
+        return adder, scan.found
 
     async with contextlib.AsyncExitStack() as stack:
         ports = [await stack.enter_async_context(port_with(unit("toy", 1))) for _ in range(4)]
         results = await asyncio.gather(*map(found_on, ports))
-    await asyncio.gather(*(asyncio.to_thread(growth.save, found) for growth, found in results))
+    await asyncio.gather(*(asyncio.to_thread(adder.save, found) for adder, found in results))
     assert sorted(each.section.unit for each in load_site(site).devices) == [1, 2, 3, 4]
 
 

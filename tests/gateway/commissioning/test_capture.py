@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.commissioning.capture import file
-from gateway.commissioning.capture.record import Wish, record
+from gateway.commissioning.capture.record import CaptureRequest, record
 from gateway.commissioning.capture.replay import replays
 from gateway.formats.problems import ConfigError
 from southbound import load_driver
@@ -24,7 +24,7 @@ def captured(folder, driver, meanwhile, seconds=5, options=None, **wish):
 
     async def work(runtime, line):
         await asyncio.sleep(0.01)
-        texts = record(runtime, line, Wish(seconds=seconds, reads="none", **wish))
+        texts = record(runtime, line, CaptureRequest(seconds=seconds, reads="none", **wish))
         text = await anext(texts)
         task = asyncio.create_task(meanwhile(line, wire.connection))
         text += "".join([more async for more in texts])

@@ -19,9 +19,9 @@ from gateway.opcua.aggregates import (
     FUNCTIONS,
     Configuration,
     Function,
+    HistoryValue,
     Interval,
     Neighbours,
-    Result,
     value_at,
 )
 from gateway.opcua.stack.codec import Refusal
@@ -80,7 +80,7 @@ class Processing:
 
     async def results(
         self, recording: Recording, series: Series, done: int, most: int
-    ) -> AsyncIterator[Result]:
+    ) -> AsyncIterator[HistoryValue]:
         """Up to `most`, after the first `done`."""
         times = self.times[done : done + most]
         while times:

@@ -12,7 +12,7 @@ from gateway.core.history.entries import SECOND, Position, restored
 from gateway.core.history.recording import HistoryUnavailable, Recording
 from gateway.core.pacing import paced
 from gateway.opcua import limits
-from gateway.opcua.aggregates import Result, as_recorded
+from gateway.opcua.aggregates import HistoryValue, as_recorded
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.nodes import ColumnOf, PointOf
 from gateway.opcua.samples import Sample, check_timestamps, variant_type
@@ -21,7 +21,7 @@ from gateway.opcua.services.history.archives import Archives
 from gateway.opcua.services.history.processed import Processing
 from gateway.opcua.services.history.raw import MissingBound, Span
 from gateway.opcua.services.operations import at_least_one, continuation_point
-from gateway.opcua.services.sessions import Session
+from gateway.opcua.services.sessions import UaSession
 from gateway.opcua.stack.channel import Request
 from gateway.opcua.stack.codec import (
     Refusal,
@@ -55,7 +55,7 @@ class Page:
         self.warning = ""
         self._part, self._timestamps, self._room = wish.IndexRange, timestamps, room
 
-    def take(self, result: Result, value: object, kind: ua.VariantType) -> bool:
+    def take(self, result: HistoryValue, value: object, kind: ua.VariantType) -> bool:
         sample = Sample(value, kind, result.status, result.time / SECOND, result.time / SECOND)
         encoded = (sample.part(self._part) if self._part else sample).encode(self._timestamps)
         self._room -= len(encoded)
@@ -76,11 +76,11 @@ class HistoryReading:
         self._model = model
         self._history = history
         self._archives = archives
-        self._bookmarks: WeakKeyDictionary[Session, dict[bytes, Bookmark]] = WeakKeyDictionary()
+        self._bookmarks: WeakKeyDictionary[UaSession, dict[bytes, Bookmark]] = WeakKeyDictionary()
         """By continuation point, oldest first. Each serves once, and ends with its session."""
 
     async def read(
-        self, request: Request, session: Session, wish: ua.HistoryReadParameters
+        self, request: Request, session: UaSession, wish: ua.HistoryReadParameters
     ) -> bytes:
         timestamps = check_timestamps(wish.TimestampsToReturn)
         if timestamps == ua.TimestampsToReturn.Neither:

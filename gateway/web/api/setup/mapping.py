@@ -7,13 +7,13 @@ from pydantic import Field
 
 from gateway.commissioning.setup.sheet import SheetRow
 from gateway.commissioning.setup.sheet_check import check_rows
-from gateway.commissioning.setup.workbench import Change, Workbench
+from gateway.commissioning.setup.site_editor import SiteChange, SiteEditor
 from gateway.config.mapping.columns import COLUMNS
 from gateway.core.callers import OK
 from gateway.formats.tables import is_workbook
 from gateway.web.api import views
 from gateway.web.api.jobs import with_room
-from gateway.web.api.setup.desk import DESK, Proposal, setup_route
+from gateway.web.api.setup.setup_api import SETUP_API, Proposal, setup_route
 from gateway.web.backend import CALLER, device_of
 from gateway.web.languages import texts_of
 from gateway.web.replies import Body, answer, bad_request, body_of, download
@@ -39,19 +39,19 @@ class Check(Body):
 @routes.get(MAPPING)
 @setup_route
 async def describe(request: web.Request) -> web.Response:
-    desk, name = request.app[DESK], device_of(request).name
+    api, name = request.app[SETUP_API], device_of(request).name
     texts = texts_of(request)
 
-    def look(bench: Workbench) -> dict[str, Any]:
-        sheet = bench.sheet(device := bench.device(name))
+    def look(editor: SiteEditor) -> dict[str, Any]:
+        sheet = editor.sheet(device := editor.device(name))
         points = [source.point for source in device.catalogue.sources.values()]
         return {
-            "revision": desk.revision(bench),
-            "writable": bench.folder.is_writable,
-            "running": bench.is_running,
-            "file": bench.mapping_name(device),
-            "saved_as": bench.mapping_target(device, workbook=False, in_place=not sheet.converted),
-            "shared_with": bench.sharing(device),
+            "revision": api.revision(editor),
+            "writable": editor.folder.is_writable,
+            "running": editor.is_running,
+            "file": editor.mapping_name(device),
+            "saved_as": editor.mapping_target(device, workbook=False, in_place=not sheet.converted),
+            "shared_with": editor.sharing(device),
             "driver": device.driver.name,
             "unit": device.section.unit,
             "base": device.section.base,
@@ -65,7 +65,7 @@ async def describe(request: web.Request) -> web.Response:
             ],
         }
 
-    return web.json_response(await desk.look(look))
+    return web.json_response(await api.look(look))
 
 
 @routes.get(f"{MAPPING}/file")
@@ -73,10 +73,10 @@ async def describe(request: web.Request) -> web.Response:
 async def fetch(request: web.Request) -> web.Response:
     name = device_of(request).name
 
-    def look(bench: Workbench) -> bytes:
-        return bench.mapping_data(bench.device(name)) or bench.sheet(bench.device(name)).data
+    def look(editor: SiteEditor) -> bytes:
+        return editor.mapping_data(editor.device(name)) or editor.sheet(editor.device(name)).data
 
-    data = await request.app[DESK].look(look)
+    data = await request.app[SETUP_API].look(look)
     headers = download(name, "xlsx" if is_workbook(data) else "csv")
     return web.Response(body=data, content_type="application/octet-stream", headers=headers)
 
@@ -87,11 +87,11 @@ async def check(request: web.Request) -> web.Response:
     asked = await body_of(with_room(request), Check)
     name = device_of(request).name
 
-    def look(bench: Workbench) -> list[dict[str, Any]]:
-        device = bench.device(name)
-        return check_rows(bench.site, device, bench.sheet(device), asked.rows, asked.offer)
+    def look(editor: SiteEditor) -> list[dict[str, Any]]:
+        device = editor.device(name)
+        return check_rows(editor.site, device, editor.sheet(device), asked.rows, asked.offer)
 
-    return answer(OK, rows=await request.app[DESK].look(look, asked.revision))
+    return answer(OK, rows=await request.app[SETUP_API].look(look, asked.revision))
 
 
 @routes.post(MAPPING)
@@ -103,14 +103,14 @@ async def replace(request: web.Request) -> web.Response:
         raise bad_request("give either `file` or `rows`")
     data = b"" if asked.file is None else _bytes(asked.file)
 
-    def make(bench: Workbench) -> Change:
-        device = bench.device(name)
+    def make(editor: SiteEditor) -> SiteChange:
+        device = editor.device(name)
         if asked.rows is None:
-            return bench.mapped(device, data)
-        sheet = bench.sheet(device)
-        return bench.mapped(device, sheet.edited(asked.rows)[0], in_place=not sheet.converted)
+            return editor.mapped(device, data)
+        sheet = editor.sheet(device)
+        return editor.mapped(device, sheet.edited(asked.rows)[0], in_place=not sheet.converted)
 
-    return await request.app[DESK].propose(request[CALLER], "setup mapping", asked, make)
+    return await request.app[SETUP_API].propose(request[CALLER], "setup mapping", asked, make)
 
 
 def _bytes(given: Any) -> bytes:

@@ -10,7 +10,7 @@ from pydantic import Field
 from gateway.core.callers import OK, Result, Role
 from gateway.core.state.users import Users
 from gateway.status import Outcome
-from gateway.web.api.setup.desk import DESK, record, setup_route
+from gateway.web.api.setup.setup_api import SETUP_API, record, setup_route
 from gateway.web.backend import runtime_of
 from gateway.web.replies import ApiError, Body, answer, body_of
 from gateway.web.wire import API
@@ -35,7 +35,7 @@ class UserChange(Body):
     password: str | None = Field(None, max_length=MAX_PASSWORD, repr=False)
 
 
-class Trust(Body):
+class TrustChange(Body):
     trusted: bool
 
 
@@ -110,7 +110,7 @@ async def _change(
         return OK, had
 
     async def audited() -> Result:
-        async with request.app[DESK].turn:
+        async with request.app[SETUP_API].turn:
             result, had = await asyncio.to_thread(attempt)
         record(request, f"setup user {name}", result, had and had.name.lower(), told)
         return result
@@ -129,7 +129,7 @@ async def list_certificates(request: web.Request) -> web.Response:
 @routes.post(CERTIFICATES + "/{thumbprint}")
 @setup_route
 async def judge_certificate(request: web.Request) -> web.Response:
-    asked, thumbprint = await body_of(request, Trust), request.match_info["thumbprint"]
+    asked, thumbprint = await body_of(request, TrustChange), request.match_info["thumbprint"]
     if not (trust := runtime_of(request).trust):
         raise ApiError(404, Outcome.NOT_SUPPORTED, "the site has no OPC UA server")
 

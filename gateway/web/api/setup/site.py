@@ -7,16 +7,16 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.commissioning import drivers
-from gateway.commissioning.add import Growth
+from gateway.commissioning.add import DeviceAdder
 from gateway.commissioning.editing import EditedMeanwhile
 from gateway.commissioning.setup import folder, forms, port_scan
-from gateway.commissioning.setup.edits import Edit, Editor
+from gateway.commissioning.setup.edits import DraftEditor, Edit
 from gateway.commissioning.setup.effects import effects
-from gateway.commissioning.setup.workbench import Workbench
+from gateway.commissioning.setup.site_editor import SiteEditor
 from gateway.core.callers import OK, Result
 from gateway.status import Outcome
 from gateway.translation import texts_for
-from gateway.web.api.setup.desk import DESK, Proposal, record, setup_route
+from gateway.web.api.setup.setup_api import SETUP_API, Proposal, record, setup_route
 from gateway.web.backend import CALLER, runtime_of
 from gateway.web.languages import language_of
 from gateway.web.replies import Body, answer, body_of
@@ -40,30 +40,30 @@ class Edits(Proposal):
     edits: list[Edit | AddFound] = Field(min_length=1, max_length=MAX_EDITS)
 
 
-class Wish(port_scan.Wish, Body):
+class ScanBody(port_scan.ScanRequest, Body):
     pass
 
 
 @routes.get(SETUP)
 @setup_route
 async def describe(request: web.Request) -> web.Response:
-    desk, running = request.app[DESK], runtime_of(request).site
+    api, running = request.app[SETUP_API], runtime_of(request).site
 
-    def look(bench: Workbench) -> dict[str, Any]:
+    def look(editor: SiteEditor) -> dict[str, Any]:
         return {
-            "revision": desk.revision(bench),
-            "writable": bench.folder.is_writable,
-            "running": bench.is_running,
-            "pending": [effect._asdict() for effect in effects(running, bench.site)],
-            "undo": bool(bench.undoing()),
-            "lines": [{"name": name, **_listed(line)} for name, line in bench.lines.items()],
-            "free_line": bench.draft().free_line_name(),
-            "free_unit": next(iter(bench.draft().free_units(bench.site)), None),
+            "revision": api.revision(editor),
+            "writable": editor.folder.is_writable,
+            "running": editor.is_running,
+            "pending": [effect._asdict() for effect in effects(running, editor.site)],
+            "undo": bool(editor.undoing()),
+            "lines": [{"name": name, **_listed(line)} for name, line in editor.lines.items()],
+            "free_line": editor.draft().free_line_name(),
+            "free_unit": next(iter(editor.draft().free_units(editor.site)), None),
             "ports": folder.adapters(),
-            "mappings": bench.folder.tables(),
+            "mappings": editor.folder.tables(),
         }
 
-    return web.json_response(await desk.look(look))
+    return web.json_response(await api.look(look))
 
 
 def _listed(line: dict[str, Any]) -> dict[str, Any]:
@@ -98,41 +98,42 @@ async def describe_forms(request: web.Request) -> web.Response:
 @routes.post(f"{SETUP}/edit")
 @setup_route
 async def edit(request: web.Request) -> web.Response:
-    asked, desk = await body_of(request, Edits), request.app[DESK]
+    asked, api = await body_of(request, Edits), request.app[SETUP_API]
 
-    def work(editor: Editor) -> None:
+    def work(draft_editor: DraftEditor) -> None:
         for each in asked.edits:
             if isinstance(each, Edit):
-                editor.apply(each)
-            elif desk.scan and desk.scan.id == each.scan:
-                desk.scan.add(editor, each.index, each.device)
+                draft_editor.apply(each)
+            elif api.scan and api.scan.id == each.scan:
+                api.scan.add(draft_editor, each.index, each.device)
             else:
                 raise EditedMeanwhile("another scan has taken the place of this one")
 
-    return await desk.propose(request[CALLER], "setup", asked, lambda bench: bench.edited(work))
+    return await api.propose(request[CALLER], "setup", asked, lambda editor: editor.edited(work))
 
 
 @routes.post(f"{SETUP}/undo")
 @setup_route
 async def undo(request: web.Request) -> web.Response:
-    asked = await body_of(request, Proposal)
-    return await request.app[DESK].propose(request[CALLER], "setup undo", asked, Workbench.undone)
+    asked, api = await body_of(request, Proposal), request.app[SETUP_API]
+    return await api.propose(request[CALLER], "setup undo", asked, SiteEditor.undone)
 
 
 @routes.post(f"{SETUP}/scan")
 @setup_route
 async def start_scan(request: web.Request) -> web.Response:
-    wish, desk, runtime = await body_of(request, Wish), request.app[DESK], runtime_of(request)
+    asked = await body_of(request, ScanBody)
+    api, runtime = request.app[SETUP_API], runtime_of(request)
 
-    def prepare(bench: Workbench) -> Growth:
-        bench.check_ready()
-        return port_scan.growth_for(bench.site, wish)
+    def prepare(editor: SiteEditor) -> DeviceAdder:
+        editor.check_ready()
+        return port_scan.adder_for(editor.site, asked)
 
-    growth = await desk.look(prepare)
-    if desk.scan and desk.scan.is_running:
+    adder = await api.look(prepare)
+    if api.scan and api.scan.is_running:
         return answer(Result(Outcome.BUSY, "a scan is under way already"))
-    desk.scan = port_scan.PortScan(growth, lambda: runtime.lines.values())
-    scan = desk.scan.describe(runtime.site)
+    api.scan = port_scan.PortScan(adder, lambda: runtime.lines.values())
+    scan = api.scan.describe(runtime.site)
     record(request, "setup scan", OK, new=scan["port"])
     return answer(OK, scan=scan)
 
@@ -140,7 +141,7 @@ async def start_scan(request: web.Request) -> web.Response:
 @routes.get(f"{SETUP}/scan")
 @setup_route
 async def watch_scan(request: web.Request) -> web.Response:
-    if not (latest := request.app[DESK].scan):
+    if not (latest := request.app[SETUP_API].scan):
         return answer(OK, scan=None)
     scan, texts = latest.describe(runtime_of(request).site), texts_for(language_of(request))
     return answer(OK, scan=scan | {"notes": list(map(texts, scan["notes"]))})
@@ -149,5 +150,5 @@ async def watch_scan(request: web.Request) -> web.Response:
 @routes.delete(f"{SETUP}/scan")
 @setup_route
 async def stop_scan(request: web.Request) -> web.StreamResponse:
-    await request.app[DESK].stop_scan()
+    await request.app[SETUP_API].stop_scan()
     return await watch_scan(request)

@@ -16,7 +16,7 @@ from gateway.commissioning import ToolError
 from gateway.commissioning.editing import EditedMeanwhile
 from gateway.commissioning.setup import files
 from gateway.commissioning.setup.port_scan import PortScan
-from gateway.commissioning.setup.workbench import Change, Workbench
+from gateway.commissioning.setup.site_editor import SiteChange, SiteEditor
 from gateway.core.callers import OK, Caller, Result, permission
 from gateway.core.runtime import Runtime
 from gateway.core.state.audit import AuditEntry
@@ -39,27 +39,27 @@ class Proposal(Body):
     """That of the files which the user has seen."""
 
 
-class Desk:
+class SetupApi:
     def __init__(self, backend: Backend) -> None:
         self.scan: PortScan | None = None
         self.turn = asyncio.Lock()
         """One thing at a time, so that each sees what the one before has done."""
         self._backend = backend
         self._runtime = backend.runtime
-        self._bench: Workbench | None = None
+        self._editor: SiteEditor | None = None
         self._key = secrets.token_bytes()
 
-    def revision(self, bench: Workbench) -> str:
+    def revision(self, editor: SiteEditor) -> str:
         return hmac.new(
-            self._key, self._backend.revision.encode() + bench.digest, "sha256"
+            self._key, self._backend.revision.encode() + editor.digest, "sha256"
         ).hexdigest()[:16]
 
-    async def look(self, work: Callable[[Workbench], T], revision: str | None = None) -> T:
+    async def look(self, work: Callable[[SiteEditor], T], revision: str | None = None) -> T:
         async with self.turn:
             return await self._look(work, revision)
 
     async def propose(
-        self, caller: Caller, what: str, asked: Proposal, make: Callable[[Workbench], Change]
+        self, caller: Caller, what: str, asked: Proposal, make: Callable[[SiteEditor], SiteChange]
     ) -> web.Response:
         """A client that leaves does not stop it halfway."""
         return await asyncio.shield(self._propose(caller, what, asked, make))
@@ -68,23 +68,23 @@ class Desk:
         if self.scan:
             await self.scan.stop()
 
-    async def _look(self, work: Callable[[Workbench], T], revision: str | None) -> T:
+    async def _look(self, work: Callable[[SiteEditor], T], revision: str | None) -> T:
         def look() -> T:
-            bench, running = self._bench, self._runtime.site
-            if not (bench and bench.is_current(running)):
-                bench = self._bench = Workbench(running)
-            if revision not in (None, self.revision(bench)):
+            editor, running = self._editor, self._runtime.site
+            if not (editor and editor.is_current(running)):
+                editor = self._editor = SiteEditor(running)
+            if revision not in (None, self.revision(editor)):
                 raise EditedMeanwhile(STALE)
-            return work(bench)
+            return work(editor)
 
         return await asyncio.to_thread(look)
 
     async def _propose(
-        self, caller: Caller, what: str, asked: Proposal, make: Callable[[Workbench], Change]
+        self, caller: Caller, what: str, asked: Proposal, make: Callable[[SiteEditor], SiteChange]
     ) -> web.Response:
-        def prepare(bench: Workbench) -> tuple[Change, str]:
-            bench.check_ready()
-            return make(bench), self.revision(bench)
+        def prepare(editor: SiteEditor) -> tuple[SiteChange, str]:
+            editor.check_ready()
+            return make(editor), self.revision(editor)
 
         async with self.turn:
             try:
@@ -105,7 +105,7 @@ class Desk:
         }
         return with_list(heading, "effects", change.effects, lambda effect: effect._asdict())
 
-    async def _apply(self, caller: Caller, change: Change) -> None:
+    async def _apply(self, caller: Caller, change: SiteChange) -> None:
         runtime = self._runtime
         if not runtime.ready:
             raise files.CannotSave("the gateway is starting or stopping")
@@ -125,7 +125,7 @@ class Desk:
             raise
 
 
-async def _take_back(runtime: Runtime, change: Change) -> None:
+async def _take_back(runtime: Runtime, change: SiteChange) -> None:
     """Someone edited a file between the check and the reload. Raises EditedMeanwhile."""
     try:
         await asyncio.to_thread(files.save, runtime.site.path.parent, files.reverse(change.swaps))
@@ -135,17 +135,17 @@ async def _take_back(runtime: Runtime, change: Change) -> None:
     raise EditedMeanwhile("a file was edited meanwhile, so nothing was changed")
 
 
-DESK = web.AppKey("desk", Desk)
+SETUP_API = web.AppKey("setup_api", SetupApi)
 
 
 @contextlib.asynccontextmanager
-async def opened(backend: Backend) -> AsyncIterator[Desk]:
-    desk = Desk(backend)
+async def opened(backend: Backend) -> AsyncIterator[SetupApi]:
+    api = SetupApi(backend)
     try:
-        yield desk
+        yield api
     finally:
-        async with desk.turn:
-            await desk.stop_scan()
+        async with api.turn:
+            await api.stop_scan()
 
 
 def may_set_up(request: web.Request) -> Result:
@@ -157,7 +157,7 @@ def may_set_up(request: web.Request) -> Result:
 
 
 def setup_route(handler: Handler) -> Handler:
-    """WriteQueue away those who may not, and makes a tool's complaint the answer."""
+    """Turns away those who may not, and makes a tool's complaint the answer."""
 
     @wraps(handler)
     async def guarded(request: web.Request) -> web.StreamResponse:
@@ -193,7 +193,7 @@ def _refusal(error: ToolError | ConfigError) -> web.Response:
     return answer(_result(error), problems=_problems(error))
 
 
-def _entries(caller: Caller, what: str, change: Change) -> list[AuditEntry]:
+def _entries(caller: Caller, what: str, change: SiteChange) -> list[AuditEntry]:
     """One for each line or device whose keys differ, and one for each device's registers."""
     saved = Result(Outcome.OK, f"saved {', '.join(swap.name for swap in change.swaps)}")
     entries = [

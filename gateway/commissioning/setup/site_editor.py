@@ -9,11 +9,11 @@ from pathlib import Path
 from gateway.commissioning import ToolError
 from gateway.commissioning.editing import EditedMeanwhile, SiteDraft
 from gateway.commissioning.setup import outline
-from gateway.commissioning.setup.edits import Editor, check_allow
+from gateway.commissioning.setup.edits import DraftEditor, check_allow
 from gateway.commissioning.setup.effects import Effect, effects
 from gateway.commissioning.setup.files import CannotSave, LastChange, Swap, reverse
 from gateway.commissioning.setup.folder import Folder
-from gateway.commissioning.setup.sheet import Sheet
+from gateway.commissioning.setup.sheet import MappingSheet
 from gateway.config.devices import shipped_mapping
 from gateway.config.load import Report, check_site
 from gateway.config.site import DevicePlan, Site
@@ -28,19 +28,19 @@ READ_ONLY = "the site's folder is read-only for the gateway, so nothing can be s
 
 
 @dataclass(frozen=True)
-class Change:
+class SiteChange:
     """Checked, and not yet saved."""
 
     swaps: list[Swap]
     site: Site
-    keys: list[outline.Difference]
+    keys: list[outline.KeyChange]
     effects: list[Effect]
     warnings: list[str]
     """Those that are new."""
 
 
-class Workbench:
-    """A method that makes a Change raises ConfigError or ToolError for a bad one."""
+class SiteEditor:
+    """A method that makes a SiteChange raises ConfigError or ToolError for a bad one."""
 
     def __init__(self, running: Site) -> None:
         """Raises EditedMeanwhile if the files on disk are no site."""
@@ -48,7 +48,7 @@ class Workbench:
         self._running = running
         self._path = running.path
         self._files: dict[Path, bytes] = {}
-        self._sheet: tuple[DevicePlan, Sheet] | None = None
+        self._sheet: tuple[DevicePlan, MappingSheet] | None = None
         self._report = check_site(self._path, read=self._read)
         if self._report.site is None:
             raise EditedMeanwhile(NOT_RUNNING)
@@ -68,7 +68,7 @@ class Workbench:
         return self.site.runs_like(self._running)
 
     def is_current(self, running: Site) -> bool:
-        """Neither the files nor what runs have changed, so no new workbench is needed."""
+        """Neither the files nor what runs have changed, so no new editor is needed."""
         try:
             files = self._files.items()
             return running is self._running and all(read_file(f) == data for f, data in files)
@@ -89,8 +89,8 @@ class Workbench:
     def draft(self) -> SiteDraft:
         return SiteDraft(self._path, data=self._files[self._path])
 
-    def edited(self, work: Callable[[Editor], None]) -> Change:
-        editor = Editor(self.draft(), self.folder, self._kinds)
+    def edited(self, work: Callable[[DraftEditor], None]) -> SiteChange:
+        editor = DraftEditor(self.draft(), self.folder, self._kinds)
         work(editor)
         change = self._change([self._site_swap(editor.draft)], editor.typed)
         check_allow(self.site, change.site)
@@ -107,9 +107,9 @@ class Workbench:
         shown = file and (not device.section.mapping or self.folder.holds(file))
         return self._files[file] if file and shown else None
 
-    def sheet(self, device: DevicePlan) -> Sheet:
+    def sheet(self, device: DevicePlan) -> MappingSheet:
         if not self._sheet or self._sheet[0] is not device:  # it is asked for at each keystroke
-            self._sheet = device, Sheet(self.mapping_data(device), device)
+            self._sheet = device, MappingSheet(self.mapping_data(device), device)
         return self._sheet[1]
 
     def sharing(self, device: DevicePlan) -> list[str]:
@@ -135,7 +135,7 @@ class Workbench:
             return name
         return self.folder.free_name(device.name, ".xlsx" if workbook else ".csv")
 
-    def mapped(self, device: DevicePlan, data: bytes, *, in_place: bool = True) -> Change:
+    def mapped(self, device: DevicePlan, data: bytes, *, in_place: bool = True) -> SiteChange:
         name = self.mapping_target(device, workbook=is_workbook(data), in_place=in_place)
         file = self.folder.path / name
         if not self.folder.holds(file):
@@ -158,12 +158,12 @@ class Workbench:
                 return []
         return swaps
 
-    def undone(self) -> Change:
+    def undone(self) -> SiteChange:
         if not (swaps := self.undoing()):
             raise EditedMeanwhile("there is no last change, or its files were edited since")
         return self._change(swaps)
 
-    def _change(self, swaps: list[Swap], typed: set[tuple[str, str]] | None = None) -> Change:
+    def _change(self, swaps: list[Swap], typed: set[tuple[str, str]] | None = None) -> SiteChange:
         new = {self.folder.path / name: data for name, _, data in swaps}
 
         def read(file: Path) -> bytes:
@@ -182,7 +182,7 @@ class Workbench:
         lines = outline.of(SiteDraft(self._path, data=read(self._path)), kinds)
         keys = outline.differences(self.lines, lines, typed or set())
         warnings = map(str, self._shown(self._new_warnings(report)))
-        return Change(swaps, report.site, keys, effects(self.site, report.site), list(warnings))
+        return SiteChange(swaps, report.site, keys, effects(self.site, report.site), list(warnings))
 
     def _new_warnings(self, report: Report) -> list[Problem]:
         known = {problem.cause for problem in self._report.problems}
