@@ -35,14 +35,13 @@ class NotListening(SessionError):
 class Remote:
     """`write` and `call` do not raise: a gateway lost on the way is the outcome "unknown"."""
 
-    def __init__(self, http: aiohttp.ClientSession, site_file: str | None = None) -> None:
+    def __init__(self, http: aiohttp.ClientSession, site_file: str) -> None:
         self._http = http
         self.site_file = site_file
 
     def runs(self, path: Path) -> bool:
         """Two site files in one folder have the same state folder, unless they say otherwise."""
-        own = self.site_file  # the first release does not tell
-        return own is None or os.path.realpath(own) == os.path.realpath(path)
+        return os.path.realpath(self.site_file) == os.path.realpath(path)
 
     async def reload(self) -> tuple[Result, list[str]]:
         """With the problems of the files: errors, or else warnings."""
@@ -155,7 +154,7 @@ async def connect(state: Path) -> AsyncIterator[Remote | None]:
                 cause = f"no access to {state}; run the command as the user who owns it"
                 raise SessionError(Result(Outcome.NOT_PERMITTED, cause)) from None
             status = None
-        yield Remote(http, status.get("site_path")) if status else None
+        yield Remote(http, status["site_path"]) if status else None
 
 
 @contextlib.asynccontextmanager

@@ -1,7 +1,7 @@
 """The commands for first contact with a real device: `verify`, `capture` and `support`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -9,9 +9,6 @@ from gateway.cli import terminal
 from gateway.cli.terminal import Device, Force, Json, SiteFile, Terminal
 from gateway.commissioning import ToolError
 from gateway.formats.sheets import as_json
-
-if TYPE_CHECKING:
-    from gateway.commissioning.capture.record import CaptureRequest
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 
@@ -47,21 +44,30 @@ def capture(
 ) -> None:
     """Record what passes over a line, with secrets masked."""
     from gateway.cli import first_contact_session
-    from gateway.commissioning import names
+    from gateway.commissioning import drivers, names
     from gateway.commissioning.capture import file
+    from gateway.commissioning.capture.record import CaptureRequest
     from gateway.commissioning.capture.save import save
     from gateway.config.load import load_site
+    from gateway.config.sections.history import parse_size
+    from gateway.config.sections.values import parse_duration
 
-    asked = _wish(duration, max_size, verify, passive)
+    if verify and passive:
+        raise ToolError("give either --verify or --passive")
+    with drivers.explained("--for, --max-size"):
+        asked = CaptureRequest(
+            seconds=float(parse_duration(duration)),
+            max_size=parse_size(max_size),
+            reads="verify" if verify else "none" if passive else "once",
+        )
     terminal.check_new_output(output, site, force)
     loaded = load_site(site)
     lines = {plan.name: plan for plan in loaded.lines}
     plan = lines[names.find("line", line, lines)]
 
     async def record(reporter: Terminal) -> tuple[int, str]:
-        return await save(
-            first_contact_session.capture(loaded, plan, asked), output, asked, reporter
-        )
+        texts = first_contact_session.capture(loaded, plan, asked)
+        return await save(texts, output, asked, reporter)
 
     frames, end = terminal.work(record)
     terminal.note(f"Wrote {output}: {frames} frames, {end}")
@@ -83,19 +89,3 @@ def support(site: SiteFile, output: Output, force: Force = False) -> None:
         output, terminal.work(lambda reporter: first_contact_session.support(site, reporter))
     )
     terminal.note(f"Wrote {output}, a ZIP file of texts")
-
-
-def _wish(duration: str, max_size: str, verify: bool, passive: bool) -> "CaptureRequest":
-    from gateway.commissioning import drivers
-    from gateway.commissioning.capture.record import CaptureRequest
-    from gateway.config.sections.history import parse_size
-    from gateway.config.sections.values import parse_duration
-
-    if verify and passive:
-        raise ToolError("give either --verify or --passive")
-    with drivers.explained("--for, --max-size"):
-        return CaptureRequest(
-            seconds=float(parse_duration(duration)),
-            max_size=parse_size(max_size),
-            reads="verify" if verify else "none" if passive else "once",
-        )

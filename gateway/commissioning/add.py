@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gateway.commissioning import ToolError, drivers, new_site, secrets
-from gateway.commissioning.editing import EditedMeanwhile, SiteDraft
+from gateway.commissioning.editing.draft import EditedMeanwhile, SiteDraft
 from gateway.commissioning.editing.saving import check_writable
 from gateway.commissioning.scan.planning import Search, addresses_of
 from gateway.commissioning.scan.scanner import Found, words

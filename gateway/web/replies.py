@@ -19,7 +19,7 @@ from gateway.web.wire import encode_result, left_open
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
-B = TypeVar("B", bound="Body")
+B = TypeVar("B", bound=BaseModel)
 
 MAX_BODY = 64 * 1024
 BODY_TIMEOUT = 60.0

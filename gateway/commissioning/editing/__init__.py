@@ -1,5 +1,1 @@
 """Adds, changes and removes the lines and devices of a site file, and leaves the rest as typed."""
-
-from gateway.commissioning.editing.draft import EditedMeanwhile, SiteDraft
-
-__all__ = ["EditedMeanwhile", "SiteDraft"]

@@ -55,12 +55,10 @@ def with_key(text: str, path: Sequence[str], value: object, document: Any) -> st
 
 def without_key(text: str, path: Sequence[str]) -> str:
     """Unchanged if the key is not written out at this place."""
-    parent = node = outline(text)
-    for key in path:
-        if not (entry := (node.entries or {}).get(key)):
-            return text
-        parent, node = node, entry.value
-    assert entry
+    parent = _node_at(text, path[:-1])
+    if not (entry := (parent.entries or {}).get(path[-1])):
+        return text
+    node = entry.value
     rest = _NOTHING_MORE.match(text, node.end)
     if rest and _begins_line(text, entry.start):
         end = _past_own_comments(text, rest.end(), _column(text, entry.start))
@@ -75,22 +73,22 @@ def without_key(text: str, path: Sequence[str]) -> str:
 
 def with_name(text: str, path: Sequence[str], name: str) -> str:
     """Unchanged if the key is not written out at this place."""
-    node = outline(text)
-    for key in path:
-        if not (entry := (node.entries or {}).get(key)):
-            return text
-        node = entry.value
-    assert entry
-    return _paste(text, entry.start, entry.colon, f"{flow(name)}:")
+    entry = (_node_at(text, path[:-1]).entries or {}).get(path[-1])
+    return _paste(text, entry.start, entry.colon, f"{flow(name)}:") if entry else text
 
 
 def ends_in_block(text: str, path: Sequence[str]) -> bool:
     """Whether the last value in this map is a map with a line for each key."""
+    last = [entry.value for entry in (_node_at(text, path).entries or {}).values()][-1:]
+    return any(value.entries and not value.flow for value in last)
+
+
+def _node_at(text: str, path: Sequence[str]) -> YamlNode:
+    """An empty node if the path is not written out in the text."""
     node = outline(text)
     for key in path:
         node = node.entries[key].value if node.entries and key in node.entries else YamlNode(0, 0)
-    last = [entry.value for entry in (node.entries or {}).values()][-1:]
-    return any(value.entries and not value.flow for value in last)
+    return node
 
 
 def _nested(there: Any, path: Sequence[str], value: object) -> object:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from gateway.commissioning import ToolError, drivers, names
-from gateway.commissioning.editing import SiteDraft
+from gateway.commissioning.editing.draft import SiteDraft
 from gateway.commissioning.setup import forms
 from gateway.commissioning.setup.folder import Folder
 from gateway.commissioning.site_text import flow

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gateway.commissioning import ToolError
-from gateway.commissioning.editing import EditedMeanwhile
+from gateway.commissioning.editing.draft import EditedMeanwhile
 from gateway.commissioning.editing.saving import replace_if_unchanged
 from gateway.core.state.files import load_json, save_json
 from gateway.formats.problems import ConfigError

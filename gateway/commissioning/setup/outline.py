@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from gateway.commissioning.editing import SiteDraft
+from gateway.commissioning.editing.draft import SiteDraft
 from gateway.commissioning.secrets import is_secret
 from gateway.commissioning.site_text import flow
 from southbound import Driver

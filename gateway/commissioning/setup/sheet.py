@@ -40,19 +40,11 @@ class MappingSheet:
     def __init__(self, data: bytes | None, device: DevicePlan) -> None:
         """Without a file, it is made from the device's rows."""
         self.converted = data is None or not _is_plain(data)
-        self._data = _converted(data, device) if data is None or self.converted else data
-        self._table = read_mapping(self._data, _NAME)
+        self.data = _converted(data, device) if data is None or self.converted else data
+        self._table = read_mapping(self.data, _NAME)
         self._header = self._table.header.row
-        self._all = {row.line: row.cells for row in rows_of(self._data, _NAME)}
+        self._all = {row.line: row.cells for row in rows_of(self.data, _NAME)}
         self._places = {name: each.place for name, each in self._table.header.columns.items()}
-
-    @property
-    def data(self) -> bytes:
-        return self._data
-
-    @property
-    def columns(self) -> list[str]:
-        return list(self._places)
 
     @property
     def rows(self) -> list[SheetRow]:
@@ -66,7 +58,7 @@ class MappingSheet:
             raise ToolError("a row's `line` is that of one row of the present mapping, or null")
         cells = [self._checked(row) for row in rows]
         added = [c for c in COLUMNS if c not in self._places and any(c in row for row in cells)]
-        lines = decode(self._data, _NAME).rstrip("\n").split("\n")
+        lines = decode(self.data, _NAME).rstrip("\n").split("\n")
         heading = re.sub(r'"[^"]*"', "", lines[self._header.line - 1])
         fitting = (d for d in f",{DELIMITERS}|" if heading.count(d) == len(self._header.cells) - 1)
         delimiter = next(fitting, ",")
@@ -90,7 +82,7 @@ class MappingSheet:
             if row.line is None:
                 numbers[index] = len(out) + 1
                 out.append(_joined(self._merged((), cells[index], added), delimiter))
-        return _encoded("\n".join(out) + "\n", self._data), numbers
+        return _encoded("\n".join(out) + "\n", self.data), numbers
 
     def _row(self, line: int) -> SheetRow:
         cells = dict(enumerate(self._all[line]))

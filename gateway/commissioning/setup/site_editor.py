@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gateway.commissioning import ToolError
-from gateway.commissioning.editing import EditedMeanwhile, SiteDraft
+from gateway.commissioning.editing.draft import EditedMeanwhile, SiteDraft
 from gateway.commissioning.setup import outline
 from gateway.commissioning.setup.edits import DraftEditor, check_allow
 from gateway.commissioning.setup.effects import Effect, effects

@@ -17,10 +17,6 @@ from gateway.web.wire import API
 routes = web.RouteTableDef()
 
 
-class CaptureBody(CaptureRequest, Body):
-    pass
-
-
 @routes.post(API + "/devices/{device}/verify")
 async def verify_device(request: web.Request) -> web.Response:
     permit(request, "verifying")
@@ -34,7 +30,7 @@ async def verify_device(request: web.Request) -> web.Response:
 @routes.post(API + "/lines/{line}/capture")
 async def capture_line(request: web.Request) -> web.StreamResponse:
     permit(request, "a capture")
-    asked = await body_of(request, CaptureBody)
+    asked = await body_of(request, CaptureRequest)
     line = line_of(request)
     response = web.StreamResponse(headers=download(f"capture-{line.plan.name}", "txt"))
     response.content_type, response.charset = "text/plain", "utf-8"

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.commissioning import ToolError
-from gateway.commissioning.editing import EditedMeanwhile, SiteDraft
+from gateway.commissioning.editing.draft import EditedMeanwhile, SiteDraft
 from gateway.formats.problems import ConfigError
 
 NEW = {"driver": "toy", "address": 9}

@@ -13,7 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from gateway.commissioning import ToolError
-from gateway.commissioning.editing import EditedMeanwhile
+from gateway.commissioning.editing.draft import EditedMeanwhile
 from gateway.commissioning.setup import files
 from gateway.commissioning.setup.port_scan import PortScan
 from gateway.commissioning.setup.site_editor import SiteChange, SiteEditor

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gateway.commissioning import drivers
 from gateway.commissioning.add import DeviceAdder
-from gateway.commissioning.editing import EditedMeanwhile
+from gateway.commissioning.editing.draft import EditedMeanwhile
 from gateway.commissioning.setup import folder, forms, port_scan
 from gateway.commissioning.setup.edits import DraftEditor, Edit
 from gateway.commissioning.setup.effects import effects
@@ -38,10 +38,6 @@ class AddFound(Body):
 
 class Edits(Proposal):
     edits: list[Edit | AddFound] = Field(min_length=1, max_length=MAX_EDITS)
-
-
-class ScanBody(port_scan.ScanRequest, Body):
-    pass
 
 
 @routes.get(SETUP)
@@ -122,7 +118,7 @@ async def undo(request: web.Request) -> web.Response:
 @routes.post(f"{SETUP}/scan")
 @setup_route
 async def start_scan(request: web.Request) -> web.Response:
-    asked = await body_of(request, ScanBody)
+    asked = await body_of(request, port_scan.ScanRequest)
     api, runtime = request.app[SETUP_API], runtime_of(request)
 
     def prepare(editor: SiteEditor) -> DeviceAdder:
