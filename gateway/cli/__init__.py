@@ -1,4 +1,16 @@
-"""The `gateway` command."""
+"""The `gateway` command.
+
+A command reads its arguments, calls a tool and prints the result. It imports the tool inside its
+function, so that no command waits for the imports of the others. Work on a device goes through the
+running gateway if there is one, since that holds the port, and else through a core of our own.
+
+This file lists the commands, and `terminal` has their shared options and output. The commands are
+in `run`, `check`, `files`, `ports`, `add`, `device`, `history`, `first_contact`, `cert` and `user`.
+`client` talks to a running gateway, and `remote_port` scans through it. `session` and
+`first_contact_session` choose between that gateway and our own core.
+
+It may import every other package, and only `gateway.__main__` imports it.
+"""
 
 import io
 import sys
