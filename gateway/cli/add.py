@@ -99,7 +99,7 @@ def _show(added: Sequence["Added"]) -> None:
 
 
 def _warn_of_secret(key: str, site: Path) -> None:
-    """The permissions stay, since the gateway may run as another user."""
+    """Only warns: tighter permissions could shut out a gateway that runs as another user."""
     is_open = site.exists() and site.stat().st_mode & stat.S_IROTH
     exposed = ", which every user of this host can read" if is_open else ""
     terminal.note(

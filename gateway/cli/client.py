@@ -40,11 +40,11 @@ class Remote:
         self.site_file = site_file
 
     def runs(self, path: Path) -> bool:
-        """Two site files in one folder have the same state folder, unless they say otherwise."""
+        """Whether it runs this site file: two in one folder share a state folder by default."""
         return os.path.realpath(self.site_file) == os.path.realpath(path)
 
     async def reload(self) -> tuple[Result, list[str]]:
-        """With the problems of the files: errors, or else warnings."""
+        """The result, with the files' errors if it failed, or else their warnings."""
         answer = await self._post(f"{API}/reload", {})
         return decode_result(answer), answer.get("problems", [])
 

@@ -29,7 +29,7 @@ async def verify(target: Target, reporter: Reporter) -> Verification:
 
 
 async def capture(site: Site, line: LinePlan, asked: CaptureRequest) -> AsyncGenerator[str, None]:
-    """In whole lines. If the gateway is lost on the way, they end before the capture's `end`."""
+    """The capture's text, in whole lines. If the gateway is lost, the `end` line is missing."""
     async with connect(site.state) as remote:
         if remote:
             async with remote.asking("lines", line.name, "capture", body=asked.model_dump()) as got:
@@ -54,7 +54,7 @@ async def capture(site: Site, line: LinePlan, asked: CaptureRequest) -> AsyncGen
 
 
 async def support(path: Path, reporter: Reporter) -> bytes:
-    """Whatever is wrong with the site or its gateway, since that is when it is needed."""
+    """Packs the file even if the site or its gateway is broken, which is when it is needed."""
     cause = "no gateway was found running"
     try:
         async with gateway_on(path) as remote:

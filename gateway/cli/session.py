@@ -49,7 +49,7 @@ async def own_core(target: Target, reporter: Reporter) -> AsyncIterator[Runtime]
     """The device's line, opened by this process and not polled."""
     prepare_state_folder(target.site.state)
     line = target.line
-    # A station that dials in has a connection of its own. Any other shares its wire, and must know.
+    # A station that dials in is opened alone. On a shared wire, the line must know every device.
     if dial_in_apart(line.port, line.devices, line.settings.hello):
         line = replace(line, devices=(target.plan,))
     async with _Unpolled(replace(target.site, lines=(line,))) as runtime:
@@ -84,7 +84,7 @@ def _user_name() -> str:
 
 
 def prepare_state_folder(state: Path) -> None:
-    """A gateway that is starting or stopping does not answer, yet it has the ports."""
+    """Makes the folder. Fails if a gateway holds it without answering, since it has the ports."""
     with contextlib.suppress(OSError):  # reading a device needs no state
         state.mkdir(mode=0o700, parents=True, exist_ok=True)
     if is_held(state):

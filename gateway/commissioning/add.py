@@ -1,4 +1,4 @@
-"""Grows a site by the devices that a scan finds on a port."""
+"""Adds the devices that a scan finds on a port to the site file."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from gateway.formats.yaml_text import parse_yaml
 from southbound import Driver
 from southbound.settings import can_share
 
-# With nothing to ask, all the time can go to a device that is slow to announce itself.
+# Seconds to listen if every chosen driver announces itself, so that no probe needs the time.
 LISTEN_ONLY = 20.0
 SAVE_ATTEMPTS = 20
 
@@ -110,7 +110,7 @@ class DeviceAdder:
         return None
 
     def _fitted_to(self, line: LinePlan) -> Search:
-        """A line's settings are its new devices' too."""
+        """The search, narrowed to the settings of this line and to the drivers that can join it."""
         asked, own = self._asked, line.settings
         contrary = {
             f"baud {own.baud}": asked.bauds and own.baud not in asked.bauds,
@@ -187,7 +187,7 @@ class DeviceAdder:
         return {**keys, **self._longer_timeout(found.driver.timeout), **self._asked.line_keys}
 
     def _line_changes(self, line: LinePlan, found: Found) -> dict[str, object]:
-        """What the line took from its drivers has to be stated once they differ."""
+        """The line's keys to write out, where the new driver's defaults differ from the old's."""
         keys = {
             key: value
             for key in ("baud", "parity")
@@ -197,7 +197,7 @@ class DeviceAdder:
         return keys | self._longer_timeout(line.settings.timeout or found.driver.timeout)
 
     def _longer_timeout(self, otherwise: float) -> dict[str, object]:
-        """A shorter one only served to hurry the scan."""
+        """The scan's timeout as a key, if it is longer: a shorter one only hurried the scan."""
         timeout = self._asked.timeout
         return {"timeout": f"{timeout:g}s"} if timeout and timeout > otherwise else {}
 

@@ -1,4 +1,4 @@
-"""What the drivers offer."""
+"""Lists the installed drivers, and the points and actions of one, for `gateway points`."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -55,7 +55,7 @@ def sheets(driver: Driver, patterns: Sequence[str] = ()) -> list[Sheet]:
 
 
 def document(driver: Driver, patterns: Sequence[str] = ()) -> dict[str, Any]:
-    """The same for programs."""
+    """The points and actions as JSON, for programs."""
     points, actions = _selected(driver, patterns)
     return {
         "driver": driver.name,

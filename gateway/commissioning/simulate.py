@@ -22,7 +22,7 @@ REPORT_PERIOD = 0.2
 
 @dataclass(frozen=True)
 class Place:
-    """With none of these: a pseudo-terminal, or a free TCP port where there are none."""
+    """Where to serve. By default a pseudo-terminal, or a free TCP port on a system without any."""
 
     link: Path | None = None
     tcp: str | None = None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gateway.formats.text import printable
 
 PLAIN = re.compile(r"[A-Za-z/][\w/.-]*|(tcp|telnet|rfc2217|listen)://[\w.-]+:[0-9]+", re.ASCII)
-# The next is the gateway's own.
+# Modbus unit 247 is the gateway's own by default.
 LAST_UNIT = 246
 
 

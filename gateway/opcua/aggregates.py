@@ -30,7 +30,7 @@ class Configuration(NamedTuple):
         return 100 - self.percent_bad <= self.percent_good <= 100 and self.percent_bad <= 100
 
     def usable(self, entry: Entry) -> bool:
-        """It is not bad."""
+        """Whether the entry has a value that does not count as bad."""
         return entry.value is not None and (
             entry.quality is Quality.GOOD or not self.uncertain_is_bad
         )
@@ -50,7 +50,7 @@ class HistoryValue(NamedTuple):
 
 
 class Neighbours(NamedTuple):
-    """On one side of a moment. They differ if bad values lie between."""
+    """The nearest entry on one side of a moment, and the nearest that is not bad."""
 
     nearest: Entry | None = None
     usable: Entry | None = None
@@ -77,7 +77,7 @@ def value_at(time: int, before: Neighbours, known_until: int, simple: bool) -> H
 class Interval:
     start: int
     end: int
-    """Left out. It is the earlier one if time is reversed."""
+    """Not part of the interval. It lies before `start` if time is reversed."""
     short: bool = False
     """The range has ended before the processing interval."""
 
@@ -219,7 +219,7 @@ class End(Start):
 
 
 class TimeAverage(Aggregate):
-    """Of straight lines between the usable values: the standard says so even of stepped ones."""
+    """Averages straight lines between usable values, as the standard asks even of stepped ones."""
 
     def prepare(self) -> None:
         self.area, self.time, self.doubtful = 0.0, 0, False

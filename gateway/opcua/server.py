@@ -48,7 +48,7 @@ LAST_ANSWERS = 0.5
 
 @contextlib.asynccontextmanager
 async def serve(runtime: Runtime) -> AsyncIterator[None]:
-    """Without its key the server waits."""
+    """If its certificate or key cannot be used, the server raises an alarm and tries again."""
     pki = Pki(runtime.site.state)
     runtime.trust = Admission(pki)
 

@@ -85,7 +85,7 @@ async def from_network(request: web.Request, handler: Handler) -> web.StreamResp
 
 
 def is_own_host(section: WebSection, header: str) -> bool:
-    """A stranger can point a DNS name of theirs at the gateway, but not an IP address."""
+    """Guards against DNS rebinding: a name must be a known one, while an IP address is safe."""
     match = HOST.fullmatch(header.lower())
     if not match:
         return False
@@ -116,7 +116,7 @@ def _refuse_other_sites(request: web.Request) -> None:
     site = request.headers.get("Sec-Fetch-Site", "none")
     if request.headers.get("Origin") not in own or site not in ("same-origin", "none"):
         raise ApiError(403, Outcome.NOT_PERMITTED, "requests from other web sites are refused")
-    # No form can send this type, and no foreign script without asking first.
+    # No HTML form can send this type, and another site's script needs a CORS preflight for it.
     if request.method == "POST" and request.content_type != "application/json":
         raise ApiError(415, Outcome.INVALID_VALUE, "send Content-Type: application/json")
 

@@ -18,11 +18,11 @@ from gateway.status import Outcome
 from southbound import InvalidValue, Point, Value
 from southbound.points import IRREVERSIBLE
 
-# Each attempt is an entry in the audit log, so they are few.
+# Seconds between tries at a busy device. They grow, since each try is an entry in the audit log.
 BUSY_PAUSES = (1.0, 2.0, 4.0, 8.0, 15.0)
 # Refusals that come before anything is sent, and name the points at fault.
 OBJECTIONS = (Outcome.INVALID_VALUE, Outcome.NOT_SUPPORTED)
-# A read gives no value either way. Only a write finds out whether the point is there.
+# A missing point and one without a valid value read alike. Only a write tells them apart.
 IF_PRESENT = "no value now: written if this unit has it"
 UNWRITABLE = "outside the range that the gateway writes; set it at the panel"
 
@@ -102,7 +102,7 @@ def _obstacle(target: Target, backup: Backup, readings: Readings, name: str) -> 
 
 
 def lacking(changes: Sequence[Difference], failures: Mapping[str, Result]) -> list[str]:
-    """Those that had no value because this unit has no such point, which is no failure."""
+    """The settings whose write failed because this unit lacks them, which is no fault."""
     unsupported = {n for n, result in failures.items() if result.outcome is Outcome.NOT_SUPPORTED}
     return [c.point.name for c in changes if c.held is None and c.point.name in unsupported]
 
@@ -166,7 +166,7 @@ async def _write_round(
 
 
 def _without_faulty(request: Mapping[str, Value], answer: Mapping[str, Result]) -> dict[str, Value]:
-    """Both settings of a broken linked limit are named, so neither is written alone."""
+    """The request without the settings that a refusal names. Of a linked limit it names both."""
     objections = (result.message for result in answer.values() if result.outcome in OBJECTIONS)
     named = set(re.findall(r"\w+(?:\.\w+)*", " ".join(objections)))
     return {name: value for name, value in request.items() if name not in named}

@@ -25,7 +25,7 @@ PAUSE = 0.1
 LONGEST_FRAME = 1024
 # A frame is held back this long, in case its rest is still to come.
 HOLD = 1.0
-# Kept free for the last line.
+# Bytes of the size limit that are kept free for the capture's last line.
 END_SIZE = 200
 TOO_BIG = "cut short by its size limit, {} bytes"
 
@@ -36,7 +36,7 @@ class CaptureRequest(BaseModel):
     seconds: float = Field(gt=0, le=LONGEST)
     max_size: int = Field(DEFAULT_SIZE, ge=MIN_SIZE, le=file.MAX_SIZE)
     reads: Literal["none", "once", "verify"] = "once"
-    """What it asks itself. Polls alone lack the handshake and the settings that a replay needs."""
+    """Reads to add to the polls, which lack the handshake and settings that a replay needs."""
 
 
 class _Tap:

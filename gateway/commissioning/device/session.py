@@ -44,7 +44,7 @@ class Target:
     line: LinePlan
     plan: DevicePlan
     reach: Callable[["Target", Reporter], AbstractAsyncContextManager[DeviceSession]]
-    """The command line and the console each have their own way."""
+    """Opens a session to the device. The command line and the console each give their own."""
 
     def session(self, reporter: Reporter) -> AbstractAsyncContextManager[DeviceSession]:
         return self.reach(self, reporter)

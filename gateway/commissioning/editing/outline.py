@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ruamel.yaml import YAML, events
 
 _COLON = re.compile(r"[ \t]*:?")
-# What gateway.formats forgives, and the parser does not.
+# Stray tabs and no-break spaces, which gateway.formats accepts and the YAML parser does not.
 _ODD_SPACE = re.compile(r"(?<![^\r\n])[ \xa0]+|(?<=:)\xa0|(?<![ \t])[ \t]++(?![^\r\n])")
 
 
@@ -17,14 +17,14 @@ class YamlNode(NamedTuple):
     """Just past its last character; for an empty value, past its key's colon."""
     anchor: str | None = None
     entries: "dict[str, YamlEntry] | None" = None
-    """Only of a map that is written out here, and only its own."""
+    """A map's keys as written here, without inherited ones. None for any other value."""
     flow: bool = False
 
 
 class YamlEntry(NamedTuple):
     start: int
     colon: int
-    """Just past it."""
+    """The index just past the colon."""
     value: YamlNode
 
 

@@ -25,12 +25,13 @@ from southbound import (
 
 T = TypeVar("T")
 
-# A question with its full patience holds this long. In between, a glance comes before each risk.
+# A full wait for a device that a probe could harm counts for CLEAR_FOR seconds. Within that time,
+# it is asked again for only GLANCE seconds before each such probe.
 CLEAR_FOR = 30.0
 GLANCE = 0.5
 ASK_PERIOD = 2.5
 KEPT_BYTES = 1024
-# A bus that floats gives these as its driver lets go. So many other bytes are an answer.
+# An RS-485 bus can give these bytes when a sender releases it, so they count as no answer.
 IDLE_BYTES = b"\x00\xff"
 SHORTEST_ANSWER = 3
 
@@ -77,7 +78,7 @@ class OwnPort:
         self._plan = plan
         self._scheme = search.endpoint.scheme
         self._stations_dial = self._scheme == "listen" and not search.wiring.hello
-        """Each would have a connection of its own."""
+        """Stations dial in without a modem's `hello`, each on a connection of its own."""
         self._hazards = Hazards(search.endpoint)
         self._kinds = [k for k in drivers.chosen(()) if k.hazard or k.announces_itself]
         self._ears: list[_Ear] = []

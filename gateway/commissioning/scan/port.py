@@ -35,7 +35,7 @@ class ScanPort(Protocol):
 
     @property
     def taken(self) -> bool:
-        """One of them has the line to itself, so no more probes are sent."""
+        """A device was heard that needs the line to itself, so no more probes are sent."""
 
     def time_to_begin(self) -> float:
         """The seconds that `begin` will take."""

@@ -17,8 +17,8 @@ from gateway.commissioning.scan.port import ScanPort
 from gateway.commissioning.site_text import DeviceEntry, lines_section
 from southbound import Address, CorruptReply, DeviceError, Driver, LineSettings, NoReply, Refused
 
-# Once a unit is known, a brief scan asks so many addresses above each unit, however long that
-# takes, and the other low ones until it has found a new unit and is so many seconds old.
+# Once a unit is known, a brief scan always asks the NEIGHBOURS addresses above each unit. It stops
+# asking the other low addresses when it has found a new unit and has run for BRIEF seconds.
 NEIGHBOURS = 4
 BRIEF = 20.0
 PROGRESS_PERIOD = 0.1

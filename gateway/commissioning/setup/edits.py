@@ -19,7 +19,7 @@ from southbound import Driver
 
 MAX_TEXT = 500
 MAX_DEPTH = 4
-# These say who is at the other end of a line.
+# The keys that decide who is at the other end of a line.
 PEER_KEYS = ("port", "hello")
 
 
@@ -76,7 +76,7 @@ class DraftEditor:
             self.draft.rename_line(name, _new_name(edit.rename))
 
     def _check_move(self, line: str) -> None:
-        """What a device is sent would reach whoever is at the new port."""
+        """Refuses to send a secret to a new port, unless the user has just typed it."""
         for name, keys in self.draft.devices(line).items():
             known = forms.option_keys(self.kinds[name])
             for key, value in {"address": keys.get("address"), **_options(keys)}.items():
@@ -147,7 +147,7 @@ def check_allow(old: Site, new: Site) -> None:
 
 
 def checked(given: Mapping[str, Any], known: Mapping[str, forms.Key]) -> dict[str, Any]:
-    """As plain data, under declared keys."""
+    """The given keys as plain data. Raises ToolError for one that is unknown, locked or bad."""
     keys = {}
     for word, value in given.items():
         key = known[names.find("key", word, known)]

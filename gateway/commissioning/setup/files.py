@@ -22,10 +22,10 @@ VERSION = 1
 
 class Swap(NamedTuple):
     name: str
-    """From the site's folder."""
+    """The file's path, relative to the site's folder."""
     old: bytes | None
     new: bytes | None
-    """None is no file."""
+    """None means that the file does not exist, in `old` as in `new`."""
 
 
 def reverse(swaps: Sequence[Swap]) -> list[Swap]:

@@ -36,7 +36,7 @@ def of(draft: SiteDraft, kinds: Mapping[str, type[Driver]]) -> Outline:
 
 
 def differences(old: Outline, new: Outline, typed: Collection[tuple[str, str]]) -> list[KeyChange]:
-    """A secret that was `typed` counts as changed, or this would tell a right guess."""
+    """A secret that was `typed` always counts as changed, so a right guess is not confirmed."""
     before, after = _flat(old), _flat(new)
     found = []
     for line, device in {**before, **after}:

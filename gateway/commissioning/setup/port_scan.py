@@ -39,7 +39,7 @@ class ScanRequest(BaseModel):
     addresses: str = Field("", max_length=60)
     options: dict[str, str] = Field(default_factory=dict, repr=False)
     keys: dict[str, str] = Field(default_factory=dict)
-    """Of the line."""
+    """The line's keys, such as `baud`."""
 
 
 def adder_for(site: Site, asked: ScanRequest) -> DeviceAdder:
@@ -80,7 +80,7 @@ def _text(value: Any) -> Any:
 
 
 class PortScan:
-    """It begins at once. What it has found is of use however it ends."""
+    """A scan that starts when it is made. What it has found can be added even if it fails."""
 
     def __init__(self, adder: DeviceAdder, lines: Callable[[], Iterable[LiveLine]]) -> None:
         self.id = secrets.token_hex(4)
@@ -160,5 +160,5 @@ class PortScan:
 
 
 def _without_flags(message: str) -> str:
-    """A form has the same fields as the command has flags."""
+    """Rewords the command's flags as the form's fields: --baud becomes `baud`."""
     return re.sub(r"--(?:option )?(\w+)(?:=\.\.\.)?", r"`\1`", message)

@@ -13,7 +13,7 @@ from gateway.config.point_kinds import point_sources
 from gateway.config.site import DevicePlan, Site
 
 Holder = tuple[int | None, int | None, str]
-"""A line of the table, or None for another device; the bit; the point."""
+"""Who holds a register: the table's line (None for another device), the bit and the point."""
 MAX_SHARING = 32
 
 
@@ -56,7 +56,7 @@ def check_rows(
 def _offers(
     device: DevicePlan, holders: dict[int, list[Holder]], sizes: dict[int, int]
 ) -> Iterator[tuple[int, int]]:
-    """Past all that is or was this device's: a PLC may still read a register that was freed."""
+    """Free registers above all that this device has or had: a PLC may still read a freed one."""
     taken = {r for r, sharing in holders.items() if any(s[0] not in sizes for s in sharing)}
     own = [r for r in taken if any(line for line, _, _ in holders[r])]
     start = 1 + max([*own, *(r for row in device.rows for r in _registers(row))], default=-1)

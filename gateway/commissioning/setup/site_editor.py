@@ -36,7 +36,7 @@ class SiteChange:
     keys: list[outline.KeyChange]
     effects: list[Effect]
     warnings: list[str]
-    """Those that are new."""
+    """The warnings that the site did not have before."""
 
 
 class SiteEditor:
@@ -59,7 +59,7 @@ class SiteEditor:
 
     @property
     def digest(self) -> bytes:
-        """Of all the files. Not for showing: a secret could be guessed from it."""
+        """A hash of all the files. Never show it: a secret could be guessed from it."""
         return b"".join(hashlib.sha256(data).digest() for data in self._files.values())
 
     @property
@@ -102,7 +102,7 @@ class SiteEditor:
         return self._typed.devices(line)[device.name].get("mapping")
 
     def mapping_data(self, device: DevicePlan) -> bytes | None:
-        """None unless it is the driver's own, or in the folder."""
+        """The mapping file's bytes; None unless it is the driver's own or in the site's folder."""
         file = self._mapping_of(device)
         shown = file and (not device.section.mapping or self.folder.holds(file))
         return self._files[file] if file and shown else None
@@ -149,7 +149,7 @@ class SiteEditor:
         return self._change([Swap(name, None, data), self._site_swap(draft)])
 
     def undoing(self) -> list[Swap]:
-        """Empty unless the files are still as the last change left them."""
+        """The swaps that undo the last change; none if its files were edited since."""
         swaps = reverse(LastChange(self.site.state).load())
         for name, now, _ in swaps:
             file = self.folder.path / name
@@ -189,7 +189,7 @@ class SiteEditor:
         return [problem for problem in report.problems if problem.cause not in known]
 
     def _shown(self, problems: Sequence[Problem]) -> list[Problem]:
-        """Under the names that the site file gives: a path may hold the value of a variable."""
+        """The problems, with file names as typed: a full path may hold a variable's value."""
         names = {self._mapping_of(each): self.mapping_name(each) for each in self.site.devices}
         return [
             replace(each, file=names.get(Path(each.file)) or Path(each.file).name)

@@ -33,7 +33,7 @@ class Bookmark(NamedTuple):
     wish: ua.BrowseDescription
     page_size: int
     version: int
-    """Of the model. A reload voids the bookmark."""
+    """The model's version, so that a reload voids the bookmark."""
     done: int = 0
 
 

@@ -43,7 +43,7 @@ class Methods:
         self._standard = StandardMethods(model, conditions, subscriptions)
 
     async def call(self, request: Request, session: UaSession, wish: ua.CallParameters) -> bytes:
-        """One after the other."""
+        """Runs the methods of a request one after the other."""
         results, messages = [], []
         room = request.room - 8 - BARE_RESULT_SIZE * len(wish.MethodsToCall)
         async for call in paced(at_least_one(wish.MethodsToCall)):

@@ -43,7 +43,7 @@ class CloseSessionParameters:
 @dataclass(eq=False)
 class UaSession:
     channel: Channel
-    """The only one on which it takes requests."""
+    """The only channel on which the session takes requests."""
     timeout: float
     max_response_size: int
     heard_at: float
@@ -54,7 +54,7 @@ class UaSession:
     role: Role | None = None
     """None until it is activated."""
     stamp: str | None = None
-    """Of the user's password and role at the login."""
+    """Stands for the user's password and role at the login, to notice a change of either."""
     language: str = SOURCE
     since: float = field(default_factory=time.time)
 
@@ -74,7 +74,7 @@ class UaSessions:
         self, model: Model, discovery: Discovery, pki: Pki, identity: Identity, logins: LoginLog
     ) -> None:
         self.closed: Event[tuple[UaSession, bool]] = Event()
-        """With whether its subscriptions go too."""
+        """Tells the session that has ended, and whether to delete its subscriptions."""
         self._model = model
         self._discovery = discovery
         self._pki = pki
@@ -209,7 +209,7 @@ class UaSessions:
                 self._expel(session, "its kind of channel is no longer allowed")
 
     async def follow_users_and_trust(self) -> None:
-        """A user who is removed or changed, or a certificate that no longer holds, is out."""
+        """Ends each session whose user was removed or changed, or whose certificate now fails."""
         sessions = list(self._by_token.values())
         if logins := [(session, session.stamp) for session in sessions if session.user]:
             with contextlib.suppress(ConfigError):  # a file that cannot be read removes nobody

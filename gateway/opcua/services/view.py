@@ -44,7 +44,7 @@ class View:
         )
 
     async def register(self, _: Request, __: UaSession, wish: ua.RegisterNodesParameters) -> bytes:
-        """Every id is as quick as any other."""
+        """Returns the ids unchanged, since an alias would be no quicker."""
         nodes = at_least_one(wish.NodesToRegister)
         return array([codec.encode_node_id(node) async for node in paced(nodes)])
 

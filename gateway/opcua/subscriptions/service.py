@@ -30,7 +30,7 @@ class Subscriptions:
         monitoring.make_room = self._end_an_orphan
         self._publishers: dict[UaSession, Publisher] = {}
         self._orphans: dict[Subscription, None] = {}
-        """Those without a session, oldest first."""
+        """The subscriptions whose session has ended, oldest first."""
         self._all: dict[int, Subscription] = {}
         # A client that reconnects after a restart must not take another's id for its own.
         self._last_id = secrets.randbits(30)

@@ -82,7 +82,7 @@ class Subscription:
         return self.publisher.share
 
     def move_to(self, publisher: "Publisher") -> None:
-        """With all that it holds."""
+        """Hands the subscription to another session, which is charged for its memory."""
         items = self.items.values()
         queues = sum(item.reserved + LINK_SIZE * len(item.links) for item in items)
         events = EVENT_SIZE * sum(len(item.queue) for item in items if isinstance(item, EventItem))
@@ -197,13 +197,13 @@ class Publisher:
         self.share = share
         self.subscriptions: dict[int, Subscription] = {}
         self._requests: deque[tuple[Request, bytes]] = deque()
-        """With the results of their acknowledgements."""
+        """The waiting Publish requests, each with the results of its acknowledgements."""
         self._waiting: dict[Subscription, None] = {}
         self._farewells: deque[tuple[int, bytes]] = deque(maxlen=100)
         self._sending = False
 
     def forget_old_messages(self, sender: Subscription) -> None:
-        """A dead connection swallows a message for each request that waits, so all are kept."""
+        """Keeps enough to republish: a dead connection loses a message for each waiting request."""
         everyone = self.subscriptions.values()
         while (
             len(sender.unacknowledged) > limits.MAX_UNACKNOWLEDGED_MESSAGES

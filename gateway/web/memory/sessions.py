@@ -33,7 +33,7 @@ class WebSessions:
         self._secret = secrets.token_bytes()
 
     async def log_in(self, token: str, user: str, password: str, peer: str) -> WebSession | None:
-        # Taken first: a password that changes meanwhile then ends the session at once.
+        # Read before the password is checked, so that a change meanwhile ends the session at once.
         stamps = await self._stamps()
         if self._runtime.users.is_busy(peer):
             raise ApiError(503, Outcome.BUSY, "too many logins at once; try again")

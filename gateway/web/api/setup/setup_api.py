@@ -36,14 +36,14 @@ class Proposal(Body):
     preview: bool = False
     """Only tell what would change."""
     revision: str | None = None
-    """That of the files which the user has seen."""
+    """The revision of the files that the user saw. If they have changed, the request fails."""
 
 
 class SetupApi:
     def __init__(self, backend: Backend) -> None:
         self.scan: PortScan | None = None
         self.turn = asyncio.Lock()
-        """One thing at a time, so that each sees what the one before has done."""
+        """Set-up requests run one at a time, so that each sees what the one before has done."""
         self._backend = backend
         self._runtime = backend.runtime
         self._editor: SiteEditor | None = None
@@ -61,7 +61,7 @@ class SetupApi:
     async def propose(
         self, caller: Caller, what: str, asked: Proposal, make: Callable[[SiteEditor], SiteChange]
     ) -> web.Response:
-        """A client that leaves does not stop it halfway."""
+        """Previews or applies a change. A client that disconnects does not stop it halfway."""
         return await asyncio.shield(self._propose(caller, what, asked, make))
 
     async def stop_scan(self) -> None:
