@@ -35,13 +35,14 @@ class NotListening(SessionError):
 class Remote:
     """`write` and `call` do not raise: a gateway lost on the way is the outcome "unknown"."""
 
-    def __init__(self, http: aiohttp.ClientSession, site_file: str) -> None:
+    def __init__(self, http: aiohttp.ClientSession, site_file: str | None) -> None:
         self._http = http
         self.site_file = site_file
 
     def runs(self, path: Path) -> bool:
         """Whether it runs this site file: two in one folder share a state folder by default."""
-        return os.path.realpath(self.site_file) == os.path.realpath(path)
+        own = self.site_file  # None from a running gateway of the first release, during an upgrade
+        return own is None or os.path.realpath(own) == os.path.realpath(path)
 
     async def reload(self) -> tuple[Result, list[str]]:
         """The result, with the files' errors if it failed, or else their warnings."""
@@ -154,7 +155,7 @@ async def connect(state: Path) -> AsyncIterator[Remote | None]:
                 cause = f"no access to {state}; run the command as the user who owns it"
                 raise SessionError(Result(Outcome.NOT_PERMITTED, cause)) from None
             status = None
-        yield Remote(http, status["site_path"]) if status else None
+        yield Remote(http, status.get("site_path")) if status else None
 
 
 @contextlib.asynccontextmanager

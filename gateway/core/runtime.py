@@ -26,7 +26,7 @@ from gateway.core.state.audit import Audit, AuditEntry
 from gateway.core.state.users import Users
 from gateway.core.tasks import SupervisedTasks
 from gateway.core.values.health import show_counters
-from gateway.core.values.store import Change
+from gateway.core.values.store import PointChange
 from gateway.core.writes.clock_sync import keep_clock_right
 from gateway.core.writes.clock_values import ClockValues
 from gateway.formats.problems import ConfigError, Problem
@@ -44,7 +44,7 @@ class Runtime:
 
     def __init__(self, site: Site, load: Callable[[Path], Site] = load_site) -> None:
         self.site = site
-        self.changed: Event[Change] = Event()
+        self.changed: Event[PointChange] = Event()
         self.reloaded: Event[None] = Event()
         """`site`, `lines` and `devices` have just changed."""
         self.audit = Audit(site.state)

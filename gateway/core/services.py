@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gateway.core.stalls import Stalls
 from gateway.core.state.audit import Audit
 from gateway.core.tasks import SupervisedTasks
-from gateway.core.values.store import Change
+from gateway.core.values.store import PointChange
 from gateway.core.writes.clock_values import ClockValues
 
 
@@ -16,4 +16,4 @@ class Services:
     clock_values: ClockValues
     tasks: SupervisedTasks
     stalls: Stalls
-    announce: Callable[[Change], None]
+    announce: Callable[[PointChange], None]

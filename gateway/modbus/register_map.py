@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from gateway.config.point_kinds.status import LONG_MAX, SHORT_MAX
 from gateway.config.sections.modbus import ModbusSection
 from gateway.core.live_device import LiveDevice
-from gateway.core.values.store import Change, Store
+from gateway.core.values.store import PointChange, Store
 from gateway.modbus.command_file import COILS
 from gateway.modbus.gateway_unit import assign_slots, gateway_unit
 from gateway.modbus.places import tables_of
@@ -58,7 +58,7 @@ class RegisterMap:
             for part in unit.parts:
                 self._parts_of.setdefault(part.device.store, []).append((unit, part))
 
-    def show(self, change: Change) -> None:
+    def show(self, change: PointChange) -> None:
         for unit, part in self._parts_of.get(change.store, ()):
             unit.show_points(part, change.names)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from asyncua import ua
 
-from gateway.core.history.entries import Entry, Stored
+from gateway.core.history.rows import HistoryRow, Stored
 from gateway.core.values.store import Quality
 from gateway.opcua.samples import STATUS_OF_QUALITY
 
@@ -29,7 +29,7 @@ class Configuration(NamedTuple):
     def valid(self) -> bool:
         return 100 - self.percent_bad <= self.percent_good <= 100 and self.percent_bad <= 100
 
-    def usable(self, entry: Entry) -> bool:
+    def usable(self, entry: HistoryRow) -> bool:
         """Whether the entry has a value that does not count as bad."""
         return entry.value is not None and (
             entry.quality is Quality.GOOD or not self.uncertain_is_bad
@@ -52,11 +52,11 @@ class HistoryValue(NamedTuple):
 class Neighbours(NamedTuple):
     """The nearest entry on one side of a moment, and the nearest that is not bad."""
 
-    nearest: Entry | None = None
-    usable: Entry | None = None
+    nearest: HistoryRow | None = None
+    usable: HistoryRow | None = None
 
 
-def as_recorded(entry: Entry) -> HistoryValue:
+def as_recorded(entry: HistoryRow) -> HistoryValue:
     return HistoryValue(entry.position.time, entry.value, STATUS_OF_QUALITY[entry.quality])
 
 
@@ -105,21 +105,21 @@ class Aggregate:
         self.interval, self.rules, self.before, self.after = interval, rules, before, after
         self.low, self.high = interval.ends
         self.known_until = known_until
-        self.first: Entry | None = None
-        self.last: Entry | None = None
+        self.first: HistoryRow | None = None
+        self.last: HistoryRow | None = None
         self.good = self.bad = self.total = 0
         self.prepare()
 
     def prepare(self) -> None:
         """Sets up what `take` keeps."""
 
-    def take(self, entry: Entry) -> None:
+    def take(self, entry: HistoryRow) -> None:
         """`last` is still the one before."""
 
     def value(self) -> HistoryValue:
         raise NotImplementedError
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: HistoryRow) -> None:
         self._count(entry)
         self.take(entry)
         self.first, self.last = self.first or entry, entry
@@ -144,7 +144,7 @@ class Aggregate:
         value = None if status == Status.Bad else value
         return HistoryValue(self.interval.start, value, status | CALCULATED | bits)
 
-    def _count(self, entry: Entry) -> None:
+    def _count(self, entry: HistoryRow) -> None:
         self.total += 1
         self.good += entry.good
         self.bad += not self.rules.usable(entry)
@@ -160,7 +160,7 @@ class Average(Aggregate):
     def prepare(self) -> None:
         self.sum = 0.0
 
-    def take(self, entry: Entry) -> None:
+    def take(self, entry: HistoryRow) -> None:
         if entry.good:
             self.sum += _number(entry)
 
@@ -175,10 +175,10 @@ class Minimum(Aggregate):
     sign = 1
 
     def prepare(self) -> None:
-        self.extreme: Entry | None = None
+        self.extreme: HistoryRow | None = None
         self.repeated = False
 
-    def take(self, entry: Entry) -> None:
+    def take(self, entry: HistoryRow) -> None:
         if not entry.good:
             return
         if not self.extreme or self.sign * _number(entry) < self.sign * _number(self.extreme):
@@ -206,7 +206,7 @@ class Start(Aggregate):
     def value(self) -> HistoryValue:
         return self._raw(self.first)
 
-    def _raw(self, entry: Entry | None) -> HistoryValue:
+    def _raw(self, entry: HistoryRow | None) -> HistoryValue:
         if entry is None:
             return HistoryValue(self.interval.start)
         result = as_recorded(entry)
@@ -226,7 +226,7 @@ class TimeAverage(Aggregate):
         self.previous = self.before.usable
         self.skipped = self.before.nearest != self.before.usable
 
-    def take(self, entry: Entry) -> None:
+    def take(self, entry: HistoryRow) -> None:
         if self.rules.usable(entry):
             self._line_to(entry.position.time, _number(entry), entry.good)
             self.previous = entry
@@ -262,7 +262,7 @@ class TimeAverage2(Aggregate):
     def prepare(self) -> None:
         self.area, self.good_time, self.usable_time = 0.0, 0, 0
 
-    def take(self, entry: Entry) -> None:
+    def take(self, entry: HistoryRow) -> None:
         self._hold_until(entry.position.time)
 
     def value(self) -> HistoryValue:
@@ -282,7 +282,7 @@ class TimeAverage2(Aggregate):
                 self.area += _number(held) * length
 
 
-def _number(entry: Entry) -> float:
+def _number(entry: HistoryRow) -> float:
     """A point that was a text under another driver has left no number."""
     return entry.value if isinstance(entry.value, int | float) else math.nan
 

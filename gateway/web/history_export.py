@@ -14,9 +14,9 @@ from typing import Any, Self
 from gateway.commissioning import ToolError, names, values
 from gateway.config.sections.values import parse_duration
 from gateway.config.site import DevicePlan, Site
-from gateway.core.history.entries import SECOND, Entry, Stored, microseconds, moment_of, restored
 from gateway.core.history.reader import Bucket
 from gateway.core.history.recording import Recording, bucket_width
+from gateway.core.history.rows import SECOND, HistoryRow, Stored, microseconds, moment_of, restored
 from gateway.core.values.store import Quality
 from gateway.formats.problems import quoted
 from gateway.formats.sheets import Cell, Format, Sheet, render, text_of
@@ -123,7 +123,7 @@ class HistoryExport:
         def shown(value: Stored) -> Value | None:
             return values.localised(restored(value, point), self.zone)
 
-        def row(each: Entry | Bucket) -> tuple[object, ...]:
+        def row(each: HistoryRow | Bucket) -> tuple[object, ...]:
             if isinstance(each, Bucket):
                 return each.start, shown(each.low), shown(each.high), shown(each.last), each.gap
             # A stale value is left out, so that no spreadsheet draws it.
@@ -131,7 +131,7 @@ class HistoryExport:
             return each.position.time, shown(value), each.quality
 
         span = (self.device, point.name), self.start, self.end
-        pages: AsyncIterator[Sequence[Entry | Bucket]]
+        pages: AsyncIterator[Sequence[HistoryRow | Bucket]]
         pages = recording.buckets(*span, self.width) if self.width else recording.values(*span)
         async for page in pages:
             for first in range(0, len(page), BATCH):

@@ -11,7 +11,7 @@ from gateway.config.site import DevicePlan
 from gateway.core.alarms.conditions import OFFLINE, Condition, Conditions, conditions_of
 from gateway.core.events import Event
 from gateway.core.live_device import LiveDevice
-from gateway.core.values.store import NOT_CURRENT, Cell, Change, Quality
+from gateway.core.values.store import NOT_CURRENT, Cell, PointChange, Quality
 
 log = logging.getLogger(__name__)
 
@@ -162,7 +162,7 @@ class Alarms:
             self._take_on(watch, earlier.get(watch.device))
             self._inherit(watch, renamed.get(watch.device, ()))
 
-    def evaluate(self, change: Change) -> None:
+    def evaluate(self, change: PointChange) -> None:
         watch = self._watches.get(change.store.device)
         # In the middle of a reload it has none yet; `watch` will catch up.
         if watch and watch.plan is watch.device.plan and watch.device.store is change.store:

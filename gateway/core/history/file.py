@@ -11,8 +11,8 @@ from time import monotonic
 from typing import Any
 
 from gateway.core.history import age, summaries
-from gateway.core.history.entries import Series
 from gateway.core.history.reader import Damaged, Reader
+from gateway.core.history.rows import Series
 from gateway.core.values.store import Quality
 
 VERSION = 1

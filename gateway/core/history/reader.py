@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeGuard
 
 from gateway.core.history import summaries
-from gateway.core.history.entries import FAR, Entry, Position, Series, Stored
+from gateway.core.history.rows import FAR, HistoryRow, Position, Series, Stored
 from gateway.core.values.store import Quality
 
 # Several times quicker than `Quality(text)`.
@@ -38,7 +38,7 @@ class Reader:
 
     def read(
         self, series: Series, after: Position, until: int, forward: bool, limit: int
-    ) -> list[Entry]:
+    ) -> list[HistoryRow]:
         """From beyond `after` to just short of the time `until`, in either direction."""
         beyond, short, order = (">", "<", "ASC") if forward else ("<", ">", "DESC")
         rows = self._db.execute(
@@ -49,21 +49,23 @@ class Reader:
             (*series, *after, until, limit),
         ).fetchall()
         try:
-            return [Entry(Position(time, n), value, QUALITIES[how]) for time, n, value, how in rows]
+            return [
+                HistoryRow(Position(time, n), value, QUALITIES[how]) for time, n, value, how in rows
+            ]
         except KeyError as error:
             raise Damaged(f"{error} is no quality") from None
 
-    def last_before(self, series: Series, time: int) -> Entry | None:
+    def last_before(self, series: Series, time: int) -> HistoryRow | None:
         return next(iter(self.read(series, Position(time, -1), -FAR, False, 1)), None)
 
-    def end_of(self, series: Series) -> Entry | None:
+    def end_of(self, series: Series) -> HistoryRow | None:
         """The gap that follows the last value, where the recording ends. No row marks it yet."""
         (until,) = self._db.execute("SELECT until FROM recorded").fetchone()
         last = self.last_before(series, FAR)
         if last is None or last.quality is Quality.WAITING:
             return None
         time = max(self._complete_until or until, last.position.time + 1)
-        return Entry(Position(time, FAR), None, Quality.WAITING)
+        return HistoryRow(Position(time, FAR), None, Quality.WAITING)
 
     def buckets(self, series: Series, start: int, end: int, width: int) -> Iterator[Bucket]:
         """Each but the first starts at a multiple of `width`."""

@@ -17,13 +17,13 @@ from gateway.core.alarms.alarms import Alarms
 from gateway.core.alarms.system import SystemAlarm
 from gateway.core.events import Event
 from gateway.core.history import file as history_file
-from gateway.core.history.entries import Series, microseconds
 from gateway.core.history.file import HistoryFile
 from gateway.core.history.reader import Reader
 from gateway.core.history.recording import HistoryUnavailable, Recording
+from gateway.core.history.rows import Series, microseconds
 from gateway.core.live_device import LiveDevice
 from gateway.core.tasks import SupervisedTasks
-from gateway.core.values.store import Cell, Change, Quality
+from gateway.core.values.store import Cell, PointChange, Quality
 from southbound import Value
 
 T = TypeVar("T")
@@ -41,7 +41,7 @@ class RunningSite(Protocol):
     site: Site
     alarms: Alarms
     tasks: SupervisedTasks
-    changed: Event[Change]
+    changed: Event[PointChange]
     reloaded: Event[None]
 
     @property
@@ -219,7 +219,7 @@ class History(Recording):
         self._unsaved += [_Row(last.series, now, None, Quality.WAITING) for last in gone]
         self._record([cell for cell in self._latest if cell not in before])
 
-    def _changed(self, change: Change) -> None:
+    def _changed(self, change: PointChange) -> None:
         if change.cells and self._latest:
             self._record(change.cells)
 

@@ -11,9 +11,9 @@ from time import monotonic
 from typing import TypeVar
 
 from gateway.core.history import summaries
-from gateway.core.history.entries import FAR, Entry, Position, Series
 from gateway.core.history.file import VERSION
 from gateway.core.history.reader import Bucket, Reader
+from gateway.core.history.rows import FAR, HistoryRow, Position, Series
 
 T = TypeVar("T")
 
@@ -58,10 +58,10 @@ class Recording:
 
     async def read(
         self, series: Series, after: Position, until: int, *, forward: bool, limit: int
-    ) -> list[Entry]:
+    ) -> list[HistoryRow]:
         return await self.ask(lambda reader: reader.read(series, after, until, forward, limit))
 
-    async def values(self, series: Series, start: int, end: int) -> AsyncIterator[list[Entry]]:
+    async def values(self, series: Series, start: int, end: int) -> AsyncIterator[list[HistoryRow]]:
         """What held at `start`, and all that follows short of `end`. A page may be empty."""
         ending, held = await self.ask(
             lambda reader: (reader.end_of(series), reader.last_before(series, start + 1))

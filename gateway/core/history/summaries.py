@@ -8,7 +8,7 @@ import sqlite3
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from gateway.core.history.entries import SECOND
+from gateway.core.history.rows import SECOND
 
 PERIOD = 300 * SECOND
 # Fewer values are read quickly enough, and their summaries would only take their room.

@@ -78,7 +78,7 @@ class Cell:
         return monotonic() - self._known.received
 
 
-class Change(NamedTuple):
+class PointChange(NamedTuple):
     """Points of one device whose value or quality has changed, all at once."""
 
     store: "Store"
@@ -94,7 +94,7 @@ class Store:
         self._max_age = plan.polling.max_age
         self.recorded: list[Cell] = []
         """The cells that are marked for history."""
-        self.announce: Callable[[Change], None] = _ignore
+        self.announce: Callable[[PointChange], None] = _ignore
         self.on_overdue: Callable[[Block], None] = _ignore
         self._cells: dict[str, Cell] = {}
         self._known: dict[Origin, _Known] = {}
@@ -234,7 +234,9 @@ class Store:
     def _announce(self, names: Sequence[str]) -> None:
         if names:
             cells = self._cells
-            self.announce(Change(self, names, [cells[name] for name in names if name in cells]))
+            self.announce(
+                PointChange(self, names, [cells[name] for name in names if name in cells])
+            )
 
     def _watch_until(self, due: float) -> None:
         if due < self._timer_due:

@@ -6,7 +6,7 @@ import math
 from asyncua import ua
 
 from gateway.core.pacing import paced
-from gateway.core.values.store import Cell, Change
+from gateway.core.values.store import Cell, PointChange
 from gateway.opcua.model.live import Model
 from gateway.opcua.model.members import value_range
 from gateway.opcua.model.nodes import Node, PointOf
@@ -33,7 +33,7 @@ class Feed:
         self._constants: dict[tuple[ua.NodeId, str], Sample] = {}
         """Large ones, which all items of one language share."""
 
-    def changed(self, change: Change) -> None:
+    def changed(self, change: PointChange) -> None:
         watchers = self._watchers
         if watchers:
             for cell in change.cells:

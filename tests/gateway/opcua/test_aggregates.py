@@ -11,9 +11,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from asyncua import ua
 
-from gateway.core.history.entries import microseconds
 from gateway.core.history.file import HistoryFile
 from gateway.core.history.recording import Recording
+from gateway.core.history.rows import microseconds
 from gateway.core.values.store import Quality
 from gateway.opcua import limits
 from gateway.opcua.services.history import processed

@@ -9,7 +9,7 @@ from time import monotonic
 from asyncua import ua
 
 from gateway.core.callers import Result
-from gateway.core.history.entries import microseconds, moment_of
+from gateway.core.history.rows import microseconds, moment_of
 from gateway.core.live_device import LiveDevice
 from gateway.opcua import limits
 from gateway.opcua.samples import STATUS_OF_OUTCOME

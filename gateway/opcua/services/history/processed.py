@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 from asyncua import ua
 
-from gateway.core.history.entries import FAR, Entry, Position, Series, microseconds
 from gateway.core.history.reader import Reader
 from gateway.core.history.recording import PAGE, TURN, Recording
+from gateway.core.history.rows import FAR, HistoryRow, Position, Series, microseconds
 from gateway.core.pacing import paced
 from gateway.opcua import limits
 from gateway.opcua.aggregates import (
@@ -31,7 +31,7 @@ Status = ua.StatusCodes
 
 class _Surroundings(NamedTuple):
     before: Neighbours
-    inside: list[Entry]
+    inside: list[HistoryRow]
     """The first page."""
     after: Neighbours
 

@@ -6,8 +6,8 @@ from datetime import datetime
 
 from asyncua import ua
 
-from gateway.core.history.entries import FAR, SECOND, Entry, Position, microseconds
 from gateway.core.history.recording import Recording
+from gateway.core.history.rows import FAR, SECOND, HistoryRow, Position, microseconds
 from gateway.core.live_device import LiveDevice
 from gateway.core.pacing import paced
 from gateway.core.values.store import Quality
@@ -19,7 +19,7 @@ from gateway.opcua.stack.codec import Refusal
 Status = ua.StatusCodes
 
 
-class MissingBound(Entry):
+class MissingBound(HistoryRow):
     """Stands where a bounding value was asked for, and there is none."""
 
 
@@ -58,7 +58,7 @@ class Span:
 
 async def recorded(
     history: Recording, subject: PointOf, span: Span, after: Position | None
-) -> list[Entry]:
+) -> list[HistoryRow]:
     """A page and, if there is more, at least one beyond it."""
     series, forward = (subject.device, subject.point.name), span.forward
     start, onwards = span.before(span.start), FAR if forward else -FAR
@@ -86,14 +86,14 @@ async def archived(
     span: Span,
     after: Position | None,
     asked_at: float,
-) -> tuple[list[Entry], str]:
+) -> tuple[list[HistoryRow], str]:
     ends = min(span.start, span.end), max(span.start, span.end)
     # The newest few are quick to fetch; anything else needs the whole range.
     newest_only = not span.forward and after is None and span.end == -FAR
     limit = span.page + 1 if newest_only else MAX_RECORDS
     fresh = asked_at if after is None else -math.inf
     records, warning = await archives.records(device, subject.action, ends, limit, fresh)
-    entries: list[Entry] = []
+    entries: list[HistoryRow] = []
     async for record in paced(records if span.forward else reversed(records)):
         moment, value = record["time"], record.get(subject.point.name)
         assert isinstance(moment, datetime)
@@ -103,7 +103,7 @@ async def archived(
         order = last.order + 1 if last and last.time == time else 0
         plain = microseconds(value) if isinstance(value, datetime) else value
         quality = Quality.ABSENT if value is None else Quality.GOOD
-        entries.append(Entry(Position(time, order), plain, quality))
+        entries.append(HistoryRow(Position(time, order), plain, quality))
     sent = next((n + 1 for n, entry in enumerate(entries) if entry.position == after), 0)
     if after and not sent:  # the device has overwritten it
         raise Refusal(Status.BadContinuationPointInvalid)

@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 
 from asyncua import ua
 
-from gateway.core.history.entries import SECOND, Position, restored
 from gateway.core.history.recording import HistoryUnavailable, Recording
+from gateway.core.history.rows import SECOND, Position, restored
 from gateway.core.pacing import paced
 from gateway.opcua import limits
 from gateway.opcua.aggregates import HistoryValue, as_recorded

@@ -4,8 +4,8 @@ from contextlib import closing
 
 import pytest
 
-from gateway.core.history.entries import Position
 from gateway.core.history.file import HistoryFile
+from gateway.core.history.rows import Position
 from gateway.core.values.store import Quality
 
 SERIES = "toy1", "temperature"

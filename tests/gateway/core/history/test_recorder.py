@@ -7,9 +7,9 @@ import pytest
 
 from gateway.core.callers import Caller, Role
 from gateway.core.history import recorder as module
-from gateway.core.history.entries import Position, microseconds
 from gateway.core.history.file import HistoryFile
 from gateway.core.history.recording import HistoryUnavailable
+from gateway.core.history.rows import Position, microseconds
 from gateway.core.values.store import Quality
 from tests.support.rig import TOY, plant
 from tests.support.waiting import until

@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 
 from gateway.core.history import recording as module
-from gateway.core.history.entries import SECOND
 from gateway.core.history.file import HistoryFile
 from gateway.core.history.recording import Recording, bucket_width
+from gateway.core.history.rows import SECOND
 from gateway.core.values.store import Quality
 
 SERIES = "toy1", "temperature"

@@ -23,7 +23,7 @@ class Position(NamedTuple):
     order: int
 
 
-class Entry(NamedTuple):
+class HistoryRow(NamedTuple):
     """It holds until the next one."""
 
     position: Position
