@@ -7,7 +7,6 @@ or column. What the release itself stores and serves is added here, and is never
 import asyncio
 import csv
 import json
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -15,15 +14,12 @@ from pathlib import Path
 import openpyxl
 
 from tests.released import record
-from tests.released import stored_site as site
+from tests.released.served_surface import observe, sections
 from tests.released.surface import surface
+from tests.released.write_state import write_state
 from tests.support.command import gateway, one_device
 from tests.support.rig import ROOT, plant
-from tests.support.waiting import until
 
-STATE = ("users.json", "audit.jsonl", "modbus_commands.json", "history.sqlite")
-RECORDED = ("pool.Water.Target", "heat.temperature1", "heat.valve.manual", "heat.serial_number")
-LIMITED = ("pool.Water.Target", "pool.water.hysteresis", "lights.channel1.brightness")
 # With what is changed before the backup. An ART-01 has no settings.
 BACKED_UP = {
     "navigator": ["water.setpoint=31.5"],
@@ -37,12 +33,12 @@ channel1.brightness,1,int16,0.01,rw,80"""
 
 
 async def write_release(release, scratch):
-    record.save(release / "surface", await surface(_made(scratch / "surface")))
+    served = sections(await observe(_made(scratch / "served")))
     _write_workbook(release / "lights.xlsx")
-    expected = await _write_state(release, scratch / "site")
-    _write_json(release / "expected.json", expected)
+    _write_json(release / "expected.json", await write_state(release, scratch / "site"))
     for driver in BACKED_UP:
         await _write_backup(_made(release / "backups"), driver, _made(scratch / driver))
+    record.save(release / "surface", served | await surface(_made(scratch / "surface")))
 
 
 def _made(folder):
@@ -70,40 +66,6 @@ def _write_workbook(path):
     book.save(path)
 
 
-async def _write_state(release, folder):
-    """Only over the network: the audit log would name this machine's user for a command."""
-    async with site.stored_site(release, folder) as rig:
-        for name, role in site.USERS.items():
-            await gateway("user", "add", rig.path, name, "--role", role, stdin=site.PASSWORD)
-        async with rig.gateway(), site.plc(rig) as plc, site.scada(rig) as client:
-            await plc.write_register(site.SETPOINT, 175, device_id=site.POOL_UNIT)
-            await client.get_node("ns=2;s=pool.Water.Target").write_value(29.0)
-            await site.api(rig, "devices/pool/write", {"values": {"water.setpoint": 99}})
-            await site.api(rig, "devices/heat/write", {"values": {"valve.manual": True}})
-            await plc.write_register(site.COMMAND, 7, device_id=site.POOL_UNIT)
-            rig.unplug("boiler_room")
-
-            async def has_gone_stale():
-                return (await site.history(client, "heat.temperature1"))[-1][2] != "Good"
-
-            await until(lambda: site.history(client, "heat.temperature1"))
-            await until(has_gone_stale)
-            expected = {
-                "map": await site.register_map(rig),
-                "limits": {node: await site.limits(client, node) for node in LIMITED},
-                "history": {},
-            }
-        for name in STATE:
-            shutil.copyfile(folder / "state" / name, _made(release / "state") / name)
-        # The last values reach the file only as the gateway stops.
-        async with rig.gateway(wait=False), site.scada(rig) as client:
-            for node in RECORDED:
-                values = await site.history(client, node)
-                gaps = [n for n, each in enumerate(values) if each[2] == "BadWaitingForInitialData"]
-                expected["history"][node] = values[: gaps[0]]
-    return expected
-
-
 async def _write_backup(backups, driver, folder):
     file = backups / f"{driver}.yaml"
     async with plant(folder, one_device(driver)) as rig:
@@ -111,7 +73,8 @@ async def _write_backup(backups, driver, folder):
         await gateway("backup", rig.path, "dev", file)
         held = rig.units["dev"].held()
     lines = file.read_text("utf-8").partition("\nsettings:\n")[2].splitlines()
-    names = [line.split(":")[0].strip() for line in lines if "service: not restored" not in line]
+    restored = (line for line in lines if line[0] == " " and "service: not restored" not in line)
+    names = [line.split(":")[0].strip() for line in restored]
     _write_json(file.with_suffix(".json"), {name: held[name] for name in names})
 
 

@@ -8,8 +8,13 @@ from enum import Enum
 import southbound
 from southbound.conformance import Conformance
 
-# Only a Line makes a Device or a Link, and only a Line calls `overhear`.
-LEFT_OUT = {"Device()", "Link()", "Device.overhear"}
+# Only a Line can make these: their constructors take its private parts.
+MADE_BY_A_LINE = {"Device", "Link"}
+# The special methods that a program uses through syntax, such as `len(x)` or `x in y`.
+OPERATORS = {
+    f"__{name}__"
+    for name in ("call", "len", "iter", "aiter", "contains", "getitem", "setitem", "bool", "lt")
+}
 
 
 def python_names():
@@ -54,18 +59,30 @@ def _of_class(name, cls):
     if hasattr(cls, "__abstractmethods__"):
         entries[f"{name} abstract"] = sorted(cls.__abstractmethods__)
     has_constructor = inspect.isfunction(cls.__init__) or inspect.isfunction(cls.__new__)
-    if has_constructor and not issubclass(cls, Enum) and f"{name}()" not in LEFT_OUT:
+    if has_constructor and not issubclass(cls, Enum) and name not in MADE_BY_A_LINE:
         entries[f"{name}()"] = parameters(cls)
     for member in sorted(_members(cls)):
-        if member.startswith("_") or f"{name}.{member}" in LEFT_OUT:
+        if not _is_public(member):
             continue
-        if inspect.isfunction(value := getattr(cls, member, None)) or inspect.ismethod(value):
+        if callable(value := getattr(cls, member, None)) and inspect.isroutine(value):
             entries |= _of_function(f"{name}.{member}", value)
         else:
             attributes.append(member)
     statements = {"with": "__enter__", "async-with": "__aenter__"}
     entries[name] += [word for word, method in statements.items() if hasattr(cls, method)]
-    return entries | ({f"{name} attributes": attributes} if attributes else {})
+    lists = {f"{name} attributes": attributes, f"{name} inherits": _foreign_methods(cls)}
+    return entries | {key: words for key, words in lists.items() if words}
+
+
+def _is_public(member):
+    return not member.startswith("_") or member in OPERATORS
+
+
+def _foreign_methods(cls):
+    """Those from Python's or a library's classes. Their parameters are not ours to keep."""
+    members = {name for base in cls.__mro__ if not _is_ours(base) for name in vars(base)}
+    methods = (name for name in members - {*vars(object)} if _is_public(name))
+    return sorted(name for name in methods if callable(getattr(cls, name, None)))
 
 
 def _members(cls):

@@ -6,6 +6,8 @@ file, an entry is the line `key: word word`. Words may only be added, except und
     key()         parameters in order; `name=` is optional, and those after `*` go by keyword
     key span      a first and a last register, which may not move outwards
     key abstract  what a subclass must define, which may not grow
+
+What was recorded of a release only later is in a file of its own, such as `python.more.txt`.
 """
 
 
@@ -19,6 +21,11 @@ def save(folder, surface):
 def load(path):
     lines = (f"{line} ".partition(": ") for line in path.read_text("utf-8").splitlines())
     return {key: words.split() for key, _, words in lines}
+
+
+def load_section(release, section):
+    files = sorted(release.glob(f"surface/{section}.*"))
+    return {key: words for file in files for key, words in load(file).items()}
 
 
 def breaks(released, today):

@@ -1,5 +1,7 @@
 """A release's site in a scratch folder, with simulators behind it, and clients for it."""
 
+import hashlib
+import json
 import os
 import shutil
 import ssl
@@ -22,6 +24,13 @@ USERS = {"anna": "operator", "boris": "service", "vera": "viewer"}
 PASSWORD = "correct horse"
 # In the site's mapping of `pool`, with its base.
 POOL_UNIT, SETPOINT, COMMAND = 2, 1010, 1020
+# More of its commands: one that was given on unit 255, a button, and a coil.
+ON_255, BUTTON, COIL = 1021, 1030, 1020
+# Those written on a full disk: a new value, one that had fired before, and a 0.
+REFUSED, REFUSED_AGAIN, CLEARED = 1022, 1023, 1024
+# In the mapping of `heat`, and a time to which a PLC set it, as its two registers.
+HEAT_UNIT, CLOCK, SET_TIME = 1, 30, list(divmod(1_800_000_000, 0x10000))
+SERVERS = ("modbus", "opcua", "web", "moxa", "rtu", "modem", "telnet")
 MAP_COLUMNS = (
     *("device", "point", "unit", "register", "reference", "bit", "type", "order", "scale"),
     *("offset", "eng_unit", "access", "node_id"),
@@ -30,9 +39,9 @@ MAP_COLUMNS = (
 
 @asynccontextmanager
 async def stored_site(release, folder):
-    """Yields a Rig that also has `keys`. The gateway is not started."""
+    """Yields a Rig that also has `keys` and `variables`. The gateway is not started."""
     shutil.copytree(release, folder, dirs_exist_ok=True)
-    ports = {name: free_port() for name in ("modbus", "opcua", "web", "moxa")}
+    ports = {name: free_port() for name in SERVERS}
     variables = {f"{name.upper()}_PORT": str(port) for name, port in ports.items()}
     variables |= {"PORTS": str(folder), "POOL_CODE": "1A2B3C4D"}
     text = (release / "site.yaml").read_text("utf-8")
@@ -40,6 +49,7 @@ async def stored_site(release, folder):
         async with plant(folder, text.removeprefix("version: 1\n")) as rig:
             assert rig.path.read_text("utf-8") == text
             rig.ports |= ports
+            rig.variables = variables
             rig.keys = make_keys(folder / "state")
             yield rig
 
@@ -62,6 +72,10 @@ def scada(rig, user="anna"):
 
 
 async def api(rig, route, body=None, user="anna"):
+    return json.loads(await download(rig, route, body, user))
+
+
+async def download(rig, route, body=None, user="anna"):
     """Over TLS, accepting only the stored certificate."""
     made = rig.keys["web"][0]
     tls = ssl.create_default_context(cadata=made.public_bytes(DER))
@@ -73,13 +87,30 @@ async def api(rig, route, body=None, user="anna"):
         aiohttp.ClientSession(headers=login) as session,
         session.request(method, url, json=body, ssl=tls) as reply,
     ):
-        return await reply.json()
+        return await reply.read()
 
 
 async def register_map(rig):
     """Without the descriptions, which a driver may reword."""
     rows = (await gateway("map", rig.path, "--json")).json
     return [[cell for column, cell in row.items() if column in MAP_COLUMNS] for row in rows]
+
+
+async def mapping_cells(rig):
+    """The columns that the first release's map lacked, for each row that has an address."""
+    rows = (await gateway("map", rig.path, "--json")).json
+    columns = ("device", "point", "coil", "trigger", "min", "max", "poll")
+    placed = (row for row in rows if row["register"] is not None)
+    return [[row[column] for column in columns] for row in placed]
+
+
+async def plot(rig, query):
+    return (await api(rig, f"devices/pool/history?{query}"))["points"][0]["rows"]
+
+
+def last_site_key(file):
+    """What last_site.json calls a file."""
+    return hashlib.sha256(os.fsencode(file)).hexdigest()
 
 
 async def limits(client, node):

@@ -104,7 +104,7 @@ def _nodes(nodeset):
         if name.startswith("/Types/") and ("." in name or owner != "/Types"):
             continue
         if owner in entries and "." not in part:
-            entries[owner].append(part)
+            entries[owner].append(part.replace(" ", "%20"))
         else:
             entries[name] = []
     return entries | {"namespace": [root.findtext("{*}NamespaceUris/{*}Uri")]}
