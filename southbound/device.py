@@ -203,8 +203,21 @@ class Device:
                 min(period, 1) if self.line_down else started + period - monotonic()
             )
 
-    def overhear(self, connection: Connection, data: bytes) -> Driver | None:
-        """The driver, if these bytes completed a frame that the device sent unasked."""
+    def overhear(
+        self,
+        connection: Connection | None = None,
+        data: bytes | None = None,
+        *,
+        wire: Connection | None = None,
+    ) -> Driver | None:
+        """The driver, if these bytes completed a frame that the device sent unasked.
+
+        Any acknowledgement goes to `connection`, which the first release called `wire`.
+        """
+        if connection is None:
+            connection, wire = wire, None
+        if connection is None or wire is not None or data is None:
+            raise TypeError("overhear() takes `data`, and either `connection` or `wire`")
         try:
             pushed = list(self.driver.overhear(data))
             for block, reading in pushed:

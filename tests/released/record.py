@@ -10,6 +10,9 @@ file, an entry is the line `key: word word`. Words may only be added, except und
 What was recorded of a release only later is in a file of its own, such as `python.more.txt`.
 """
 
+# Parameters that two releases named differently. The earlier name must still be a keyword.
+RENAMED = {"southbound.device.Device.overhear()": {"wire": "connection"}}
+
 
 def save(folder, surface):
     folder.mkdir()
@@ -39,7 +42,7 @@ def breaks(released, today):
 
 def _keeps(key, old, new):
     if key.endswith("()"):
-        return _takes_the_same_calls(old, new)
+        return _takes_the_same_calls(old, new, RENAMED.get(key, {}))
     if key.endswith(" span"):
         return int(old[0]) <= int(new[0]) and int(new[1]) <= int(old[1])
     if key.endswith(" abstract"):
@@ -47,8 +50,8 @@ def _keeps(key, old, new):
     return set(old) <= set(new)
 
 
-def _takes_the_same_calls(old, new):
-    was, now = _positional(old), _positional(new)
+def _takes_the_same_calls(old, new, renamed):
+    was, now = [renamed.get(name, name) for name in _positional(old)], _positional(new)
     in_place = now[: len(was)] == was
     all_there = all(word in new or f"{word}=" in new for word in old if word != "*")
     none_demanded = all(word in old or word.endswith("=") or word[0] == "*" for word in new)

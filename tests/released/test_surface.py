@@ -108,3 +108,10 @@ def test_entries_may_only_grow_and_demands_may_not(key, old, new, kept):
 def test_a_signature_must_take_every_call_that_it_took(function, kept):
     released = {"f()": ["a", "b=", "*", "c="]}
     assert (not record.breaks(released, {"f()": parameters(function)})) is kept
+
+
+def test_a_renamed_parameter_must_keep_both_its_names():
+    key = "southbound.device.Device.overhear()"
+    for function in (lambda self, connection, data: 0, lambda self, wire, data: 0):
+        today = python_names() | {key: parameters(function)}
+        assert any(lost(release, "python", today) for release in RELEASES)
