@@ -10,14 +10,15 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from gateway.formats import catalogue
+from gateway.formats import translation_files
+from gateway.formats.problems import ConfigError
 from southbound import Driver
 
 log = logging.getLogger(__name__)
 
 SOURCE = "en"
 LOCALE = Path(__file__).with_name("locale")
-LANGUAGES = (SOURCE, *catalogue.languages(LOCALE))
+LANGUAGES = (SOURCE, *translation_files.languages(LOCALE))
 LONGEST_TEXT = 300
 TEXTS_KEPT = 4096
 
@@ -27,10 +28,10 @@ FORMS = {"n": r"-?[0-9][0-9.e+-]*", "name": r"[a-z][\w.]*"}
 
 
 class Texts:
-    """One language's catalogues. Of two entries for a text, the later wins."""
+    """One language's translations. Of two for the same text, the later wins."""
 
-    def __init__(self, entries: Iterable[catalogue.Entry] = ()) -> None:
-        self._known = {entry.text: entry.forms[0] for entry in entries}
+    def __init__(self, translations: Iterable[translation_files.Translation] = ()) -> None:
+        self._known = {each.text: each.forms[0] for each in translations}
         patterns = filter(PLACEHOLDER.search, self._known)
         most_words_first = sorted(patterns, key=lambda text: -len(PLACEHOLDER.sub("", text)))
         self._patterns = [(_compiled(text), self._known[text]) for text in most_words_first]
@@ -82,15 +83,15 @@ def texts_for(language: str, driver: Driver | type[Driver] | None = None) -> Tex
 @functools.cache
 def _load(language: str, driver: type[Driver]) -> Texts:
     """The gateway's own, then `locale` beside each class that the driver is made of."""
-    entries = catalogue.read_language(LOCALE, language)
-    texts = Texts(entries)
+    translations = translation_files.read_language(LOCALE, language)
+    texts = Texts(translations)
     for kind in reversed(driver.__mro__):
         if issubclass(kind, Driver) and kind is not Driver:
             try:
                 folder = Path(inspect.getfile(kind)).with_name("locale")
-                entries += catalogue.read_language(folder, language)
-                texts = Texts(entries)
-            except (OSError, TypeError, ValueError, re.error) as error:
+                translations += translation_files.read_language(folder, language)
+                texts = Texts(translations)
+            except (ConfigError, OSError, TypeError, re.error) as error:
                 log.warning("the texts of %s stay English: %s", kind.__name__, error)
     return texts
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from gateway.formats import catalogue
+from gateway.formats import translation_files
 
 routes = web.RouteTableDef()
 
@@ -20,10 +20,10 @@ TYPES = {
 
 
 def _texts(language: str) -> bytes:
-    """All the views' catalogues as one object, keyed as gettext does."""
+    """All the views' translations as one object, keyed as gettext does."""
     texts = {
         f"{entry.context}\x04{entry.text}" if entry.context else entry.text: entry.forms
-        for entry in catalogue.read_language(LOCALE, language)
+        for entry in translation_files.read_language(LOCALE, language)
     }
     return json.dumps(texts, ensure_ascii=False).encode()
 
@@ -34,7 +34,7 @@ FILES = {
     if path.suffix in TYPES
 } | {
     f"locale/{language}.json": (_texts(language), "application/json")
-    for language in catalogue.languages(LOCALE)
+    for language in translation_files.languages(LOCALE)
 }
 
 

@@ -11,13 +11,13 @@ import pytest
 import gateway
 import southbound
 from gateway.config.point_kinds.status import STATUS_POINTS
-from gateway.formats import catalogue
+from gateway.formats import translation_files
 from gateway.translation import LOCALE, PLACEHOLDER, choose, texts_for
 from southbound.registry import load_driver
 
 FOLDERS = Path(southbound.__file__).parent
 SHIPPED = sorted(file.parent.name for file in FOLDERS.glob("*/driver.py"))
-CATALOGUES = sorted([*LOCALE.rglob("*.po"), *FOLDERS.rglob("*.po")])
+PO_FILES = sorted([*LOCALE.rglob("*.po"), *FOLDERS.rglob("*.po")])
 CODE = re.compile("`.*?`")
 ENGLISH_WORD = re.compile(r"\b(?!psi\b|Bus\b)[A-Za-z][a-z]{2,}\b(?<!\.setpoint)")
 
@@ -72,10 +72,10 @@ def test_the_title_of_each_of_the_gateways_own_alarms_is_translated():
     assert [title for title in titles if not texts_for("ru").find(title)] == []
 
 
-@pytest.mark.parametrize("file", CATALOGUES, ids=lambda file: file.stem)
-def test_a_catalogue_keeps_placeholders_and_says_how_it_was_made(file):
+@pytest.mark.parametrize("file", PO_FILES, ids=lambda file: file.stem)
+def test_a_translation_file_keeps_placeholders_and_says_how_it_was_made(file):
     assert "machine-made" in file.read_text(encoding="utf-8")
-    for _, text, (russian,) in catalogue.read(file):
+    for _, text, (russian,) in translation_files.read(file):
         assert sorted(PLACEHOLDER.findall(text)) == sorted(PLACEHOLDER.findall(russian))
 
 
@@ -109,7 +109,7 @@ def test_the_first_language_that_there_is_is_chosen():
 
 
 @pytest.mark.parametrize("damage", ["", "nonsense\n"])
-def test_a_driver_from_elsewhere_brings_its_catalogue(tmp_path, monkeypatch, caplog, damage):
+def test_a_driver_from_elsewhere_brings_its_translations(tmp_path, monkeypatch, caplog, damage):
     (tmp_path / "locale/ru").mkdir(parents=True)
     (tmp_path / "locale/ru/kiln.po").write_text(
         'msgid "Kiln "\n"{n}"\nmsgstr "Печь {n}"\n\n#, fuzzy\nmsgid "Door"\nmsgstr "Дыра"\n'

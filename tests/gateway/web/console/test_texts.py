@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import pytest
 
-from gateway.formats import catalogue
+from gateway.formats import translation_files
 from gateway.status import Outcome
 from gateway.web.pages import FOLDER, LOCALE
 
@@ -36,7 +36,7 @@ def placeholders(text):
 @pytest.fixture
 def russian():
     found = defaultdict(set)
-    for entry in catalogue.read_language(LOCALE, "ru"):
+    for entry in translation_files.read_language(LOCALE, "ru"):
         found[entry.context, entry.text].add(entry.forms)
     return found
 
