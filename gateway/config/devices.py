@@ -2,7 +2,7 @@
 
 import functools
 import tomllib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,8 @@ from gateway.config.catalogue import PointCatalogue
 from gateway.config.findings import Findings, without_empty_values
 from gateway.config.mapping import exported
 from gateway.config.mapping.dialects import EXPORT
-from gateway.config.mapping.file import read_mapping
 from gateway.config.mapping.header import Header
+from gateway.config.mapping.reader import read_mapping
 from gateway.config.mapping.rules import ResolvedMapping, default_mapping, resolve
 from gateway.config.mapping.table import MappingFile
 from gateway.config.sections.site_file import DeviceSection
@@ -42,24 +42,14 @@ def _filled_gaps(driver: str) -> tuple[range, ...]:
 class DeviceReader:
     """Checks each mapping once for each kind of device that uses it."""
 
-    def __init__(
-        self,
-        folder: Path,
-        findings: Findings,
-        read: Callable[[Path], bytes],
-        left_out: Mapping[Path, Collection[str]],
-    ) -> None:
-        """`read` must give the same for a file each time.
-
-        `left_out` has lenient columns that are not to be obeyed, by mapping.
-        """
+    def __init__(self, folder: Path, findings: Findings, read: Callable[[Path], bytes]) -> None:
+        """`read` must give the same for a file each time."""
         self.headers: dict[Path, Header] = {}
         self.unaddressed: set[KeyPath] = set()
         """Devices whose address is bad. Their drivers have a stand-in."""
         self._folder = folder
         self._read = read
         self._findings = findings
-        self._left_out = left_out
         self._kept: dict[Path, MappingFile | None] = {}
         self._resolved: dict[tuple[object, ...], ResolvedMapping] = {}
         self._catalogues: dict[ResolvedMapping, PointCatalogue] = {}
@@ -88,10 +78,11 @@ class DeviceReader:
             self._findings.report((*path, "unit"), cause, "make them agree", warning=True)
         spans = () if bad & {"base", "mapping"} else mapping.spans
         gaps = () if section.mapping or driver.mapping_file else _filled_gaps(driver.name)
+        lenient = mapping.lenient if section.mapping or driver.mapping_file else frozenset()
         if mapping not in self._catalogues:
             self._catalogues[mapping] = PointCatalogue(driver, mapping.rows)
         plan = DevicePlan(name, section, driver, self._catalogues[mapping].for_driver(driver))
-        return Placed(plan, path, spans, mapping.coils, gaps)
+        return Placed(plan, path, spans, mapping.coils, gaps, lenient)
 
     def _kind(self, name: str, path: KeyPath) -> type[Driver] | None:
         try:
@@ -165,11 +156,11 @@ class DeviceReader:
         if file in self._kept:
             return self._kept[file]
         if file in self.headers:
-            self._kept[file] = self._parse(self._read(file), file)
+            self._kept[file] = read_mapping(self._read(file), file)
             return self._kept[file]
         data = None
         try:
-            table = self._parse(data := self._read(file), file)
+            table = read_mapping(data := self._read(file), file)
         except ConfigError as error:
             if data is None:
                 cause = f"the mapping {file} {error.problems[0].cause}"
@@ -182,7 +173,3 @@ class DeviceReader:
         self.headers[file] = table.header
         self._findings.problems += table.problems
         return table
-
-    def _parse(self, data: bytes, file: Path) -> MappingFile:
-        table, left_out = read_mapping(data, file), self._left_out.get(file)
-        return table.without(left_out) if left_out else table

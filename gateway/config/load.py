@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -12,11 +12,11 @@ from gateway.config import line_rules
 from gateway.config.devices import SHIPPED, DeviceReader
 from gateway.config.findings import Findings
 from gateway.config.host_zone import host_zone
-from gateway.config.mapping.giving_way import in_order_of_need
 from gateway.config.mapping.header import Header
-from gateway.config.mapping.table import with_dependents
-from gateway.config.modbus_rules import modbus_problems
+from gateway.config.mapping.table import CLOSING
+from gateway.config.modbus_rules import BeyondLimit, modbus_problems
 from gateway.config.sections.history import HistorySection
+from gateway.config.sections.modbus import ModbusSection
 from gateway.config.sections.site_file import NAME, OWN_KEYS, VERSION, LineSection, SiteFile
 from gateway.config.site import LinePlan, Site
 from gateway.config.typing_slips import report_missing_scheme, report_slips
@@ -30,8 +30,6 @@ __all__ = ["SHIPPED", "Report", "check_site", "load_site"]
 
 # Lines and devices are validated one by one, so that a bad one hides no other problem.
 _ANY_DEVICES = {"device": {"driver": ""}}
-
-LeftOut = Mapping[Path, Collection[str]]
 
 
 @dataclass(frozen=True)
@@ -65,36 +63,7 @@ def check_site(
         _check_version(document)
     except ConfigError as error:
         return Report(None, error.problems)
-    read = cache(read)
-
-    def attempt(left_out: LeftOut, warnings: Sequence[Problem] = ()) -> Report:
-        return _SiteReader(path, document, read, left_out).read(warnings)
-
-    report = attempt({})
-    return report if report.site else _without_lenient_columns(report, attempt)
-
-
-def _without_lenient_columns(failed: Report, attempt: Callable[..., Report]) -> Report:
-    """The site without as few lenient columns as it takes to load; else the `failed` report.
-
-    Such a column can be right in every row and still stop the site, as by making devices overlap.
-    """
-    headers = {f: h for f, h in failed.mappings.items() if h.lenient and f.parent != SHIPPED}
-    left_out = {file: header.lenient for file, header in headers.items()}
-    if not headers or not attempt(left_out).site:
-        return failed
-    warnings = []
-    for file, header in headers.items():
-        if attempt(left_out | {file: frozenset()}).site:
-            left_out[file] = frozenset()
-        for group in in_order_of_need(left_out[file]):
-            if errors := attempt(left_out | {file: left_out[file] - group}).errors:
-                lost = header.headings(with_dependents(group) & header.lenient)
-                cause = f"the table is read without {lost}, or else {errors[0].cause}"
-                warnings.append(Problem(file, header.row.line, cause, errors[0].fix, True))
-            else:
-                left_out[file] -= group
-    return attempt(left_out, warnings)
+    return _SiteReader(path, document, cache(read)).read()
 
 
 def _check_version(document: Document) -> None:
@@ -108,19 +77,17 @@ def _check_version(document: Document) -> None:
 
 
 class _SiteReader:
-    def __init__(
-        self, path: Path, document: Document, read: Callable[[Path], bytes], left_out: LeftOut
-    ) -> None:
+    def __init__(self, path: Path, document: Document, read: Callable[[Path], bytes]) -> None:
         self._path = path
         self._findings = Findings(document)
-        self._devices = DeviceReader(path.parent, self._findings, read, left_out)
+        self._devices = DeviceReader(path.parent, self._findings, read)
         self._ports = line_rules.Ports()
         self._placed: list[Placed] = []
         self._names: dict[tuple[str, str], KeyPath] = {}
         self._complete = True
         """Every device has a plan."""
 
-    def read(self, warnings: Sequence[Problem]) -> Report:
+    def read(self) -> Report:
         given = self._findings.document.value
         top = {key: value for key, value in given.items() if not key.startswith(OWN_KEYS)}
         if "lines" in top and isinstance(top["lines"], dict | None):
@@ -140,13 +107,11 @@ class _SiteReader:
             for line in filter(None, lines)
         )
         if file.modbus and self._complete:
-            devices = {placed.device.name: placed.device for placed in self._placed}
-            for path, cause in modbus_problems(file.modbus, devices):
-                self._findings.report(("modbus", *path), cause, f"correct or remove `{path[-1]}`")
+            self._check_modbus(file.modbus)
         zone, history = file.timezone or host_zone(self._findings), self._history(file)
         report_slips(self._findings)
         problems = sorted(
-            dict.fromkeys((*self._findings.problems, *warnings)),
+            dict.fromkeys(self._findings.problems),
             key=lambda each: (each.file != self._path, str(each.file), each.line or 0),
         )
         if zone is None or not all(problem.warning for problem in problems):
@@ -155,6 +120,15 @@ class _SiteReader:
         servers = file.modbus, file.opcua, file.web
         site = Site(self._path, state, zone, *servers, plans, tuple(map(str, problems)), history)
         return Report(site, problems, self._devices.headers)
+
+    def _check_modbus(self, modbus: ModbusSection) -> None:
+        devices = {placed.device.name: placed.device for placed in self._placed}
+        lenient = {placed.device.name for placed in self._placed if placed.lenient & CLOSING}
+        for path, cause in modbus_problems(modbus, devices):
+            if warning := isinstance(cause, BeyondLimit) and path[-2] in lenient:
+                cause += ", so the watchdog will not write it"
+            fix = f"correct or remove `{path[-1]}`"
+            self._findings.report(("modbus", *path), cause, fix, warning=warning)
 
     def _history(self, file: SiteFile) -> HistorySection | None:
         if not (file.history or file.opcua or file.web):

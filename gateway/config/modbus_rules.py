@@ -11,6 +11,10 @@ from southbound import InvalidValue, Setpoint, Value
 KeyProblem = tuple[tuple[str | int, ...], str]
 
 
+class BeyondLimit(str):
+    """The cause for a watchdog's value that the mapping forbids, and the write path will refuse."""
+
+
 def modbus_problems(
     section: ModbusSection, devices: Mapping[str, DevicePlan]
 ) -> Iterator[KeyProblem]:
@@ -37,7 +41,7 @@ def modbus_problems(
 
 
 def fallback_value(device: DevicePlan, name: str, text: str) -> Value:
-    """What a watchdog writes to a point. Raises InvalidValue if it may not."""
+    """What a watchdog writes to a point. Raises InvalidValue if the point cannot take it."""
     point = device.catalogue.find(name)
     if point is None:
         raise InvalidValue(f"{device.name} has no point {name!r}")
@@ -50,14 +54,7 @@ def fallback_value(device: DevicePlan, name: str, text: str) -> Value:
         typed = typed_values.parse(point, text)
     except InvalidValue as error:
         raise InvalidValue(f"not a value to fall back to: {error}") from None
-    value = point.accept(typed)
-    row = device.catalogue.row_of.get(name)
-    if row and isinstance(value, int | float):
-        if row.min is not None and value < row.min:
-            raise InvalidValue(f"{name}: {text} is below the mapping's min, {row.min:g}")
-        if row.max is not None and value > row.max:
-            raise InvalidValue(f"{name}: {text} is above the mapping's max, {row.max:g}")
-    return value
+    return point.accept(typed)
 
 
 def _unit_problems(
@@ -86,6 +83,19 @@ def _setpoint_problems(
             continue
         for name, text in values.items():
             try:
-                fallback_value(devices[device], name, text)
+                value = fallback_value(devices[device], name, text)
             except InvalidValue as error:
                 yield (device, name), str(error)
+            else:
+                if why := _forbidden(devices[device], name, value):
+                    yield (device, name), BeyondLimit(f"{name}: {text} {why}")
+
+
+def _forbidden(device: DevicePlan, name: str, value: Value) -> str | None:
+    row = device.catalogue.row_of.get(name)
+    if row and isinstance(value, int | float):
+        if row.min is not None and value < row.min:
+            return f"is below the mapping's min, {row.min:g}"
+        if row.max is not None and value > row.max:
+            return f"is above the mapping's max, {row.max:g}"
+    return "is for a point with a bad limit in the mapping" if row and row.closed else None

@@ -8,7 +8,7 @@ from typing import Any
 
 from gateway.config.devices import SHIPPED, shipped_mapping
 from gateway.config.mapping.dialects import PLAIN
-from gateway.config.mapping.file import read_mapping
+from gateway.config.mapping.reader import read_mapping
 from gateway.config.mapping.table import PLACING
 from gateway.config.sections.site_file import SiteFile
 from gateway.formats.problems import ConfigError

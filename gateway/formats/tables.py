@@ -9,10 +9,10 @@ from pathlib import Path
 
 from gateway.formats.problems import refusal
 from gateway.formats.text import check_size, decode
-from gateway.formats.workbook import MAX_COLUMNS, MAX_ROWS, Stored, read_sheets
+from gateway.formats.workbook import MAX_COLUMNS, MAX_ROWS, NumericCell, read_sheets
 from southbound import Row, Table
 
-# Of two that fit equally well, the earlier is less likely to be part of a cell.
+# In order of preference: a comma is the likeliest to be part of a cell, so it comes last.
 DELIMITERS = "\t;,"
 _SAMPLE_LINES = 200
 _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\s]*', re.IGNORECASE)
@@ -20,7 +20,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|Н/Д|[A-ZА-Я/0]+[!?])")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
-Signs = Sequence[Callable[[str], bool]]
+HeadingTests = Sequence[Callable[[str], bool]]
 
 
 def read_table(data: bytes, name: str | Path) -> Table:
@@ -29,19 +29,19 @@ def read_table(data: bytes, name: str | Path) -> Table:
     return Table(tuple(Row(row.line, without_empty_end(row.cells)) for row in rows))
 
 
-def read_rows(data: bytes, name: str | Path, signs: Signs = ()) -> list[Row]:
+def read_rows(data: bytes, name: str | Path, heading_tests: HeadingTests = ()) -> list[Row]:
     """Every row that is not empty, comments too. Raises ConfigError.
 
-    `signs` know a heading, in lower case, that the table must have, the surest of them first.
-    They settle the delimiter, or the sheet.
+    Each of `heading_tests` recognises, in lower case, a heading that the table must have. They are
+    tried in turn, to choose the delimiter or the sheet.
     """
     check_size(data, name)
     if data.startswith(_OLD_EXCEL):
         cause = "this is an .xls workbook, or one with a password"
         raise refusal(name, None, cause, "save it as .xlsx without a password, or as CSV")
     if is_workbook(data):
-        return _sheet_rows(data, name, signs)
-    return _text_rows(decode(data, name), name, signs)
+        return _sheet_rows(data, name, heading_tests)
+    return _text_rows(decode(data, name), name, heading_tests)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -61,21 +61,23 @@ def without_empty_end(cells: tuple[str, ...]) -> tuple[str, ...]:
 
 def _trimmed(line: int, cells: list[str]) -> Row:
     plain = (cell if cell.isascii() else cell.translate(_INVISIBLE) for cell in cells)
-    return Row(line, tuple(cell if isinstance(cell, Stored) else cell.strip() for cell in plain))
+    return Row(
+        line, tuple(cell if isinstance(cell, NumericCell) else cell.strip() for cell in plain)
+    )
 
 
-def _sheet_rows(data: bytes, name: str | Path, signs: Signs) -> list[Row]:
+def _sheet_rows(data: bytes, name: str | Path, heading_tests: HeadingTests) -> list[Row]:
     sheets = {}
     for title, lines in read_sheets(data, name).items():
         rows = [row for line, cells in lines if any((row := _trimmed(line, cells)).cells)]
         if rows:
             sheets[title] = rows
     titles = list(sheets)
-    for sign in signs if len(sheets) > 1 else ():
+    for is_heading in heading_tests if len(sheets) > 1 else ():
         if headed := [
             title
             for title, rows in sheets.items()
-            if any(sign(cell.lower()) for row in rows[:_SAMPLE_LINES] for cell in row.cells)
+            if any(is_heading(cell.lower()) for row in rows[:_SAMPLE_LINES] for cell in row.cells)
         ]:
             titles = headed
             break
@@ -85,7 +87,7 @@ def _sheet_rows(data: bytes, name: str | Path, signs: Signs) -> list[Row]:
     return sheets[titles[0]] if titles else []
 
 
-def _text_rows(text: str, name: str | Path, signs: Signs) -> list[Row]:
+def _text_rows(text: str, name: str | Path, heading_tests: HeadingTests) -> list[Row]:
     lines = text.rstrip("\n").split("\n")
     if len(lines) > MAX_ROWS:
         raise refusal(name, None, f"the table has more than {MAX_ROWS:,} rows", "shorten it")
@@ -95,22 +97,22 @@ def _text_rows(text: str, name: str | Path, signs: Signs) -> list[Row]:
         if delimiter not in DELIMITERS + "|":
             raise refusal(name, first + 1, f"{delimiter!r} cannot part cells", "use , or ;")
     else:
-        delimiter = _find_delimiter(lines, signs)
+        delimiter = _find_delimiter(lines, heading_tests)
     return [row for row in _split(lines, delimiter, name) if any(row.cells)]
 
 
-def _find_delimiter(lines: list[str], signs: Signs) -> str:
-    """The one beside the heading, or else the one that most lines have."""
+def _find_delimiter(lines: list[str], heading_tests: HeadingTests) -> str:
+    """The delimiter beside the known heading, or else the one that most lines have."""
     sample = [line.strip() for line in lines if not re.match(r'\s*$|\s*"?#', line)]
     del sample[_SAMPLE_LINES:]
-    for sign in signs:
+    for is_heading in heading_tests:
         for line, delimiter in product(sample, DELIMITERS):
             cells = [cell.strip().strip('"').lower() for cell in line.split(delimiter)]
-            if len(cells) > 1 and any(map(sign, cells)):
+            if len(cells) > 1 and any(map(is_heading, cells)):
                 return delimiter
-        # It may stand alone, or in a row that starts with #.
+        # The heading is there with no delimiter beside it, so the weaker tests are not tried.
         words = re.findall(r"\w+", "\n".join(lines[:_SAMPLE_LINES]).lower())
-        if any(map(sign, words)):
+        if any(map(is_heading, words)):
             break
     votes: Counter[str] = Counter()
     for line in sample:

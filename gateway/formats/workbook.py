@@ -28,7 +28,7 @@ _OTHER_KINDS = {
 _START_AFRESH = "copy the table alone into a new workbook"
 
 
-class Stored(str):
+class NumericCell(str):
     """A cell that the workbook holds as a number or a time, and not as it was typed."""
 
     __slots__ = ()
@@ -131,7 +131,7 @@ def _text(cell: Any) -> str:
             # Fifteen digits are what Excel shows: 0.3, not 0.30000000000000004.
             if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
                 return f"{value * 100:.15g}%"
-            return Stored(f"{value:.15g}")
+            return NumericCell(f"{value:.15g}")
         case time():
             return _clock(datetime.combine(datetime.min, value) - datetime.min)
         case timedelta():
@@ -143,6 +143,8 @@ def _clock(span: timedelta) -> str:
     # Under a minute it is a period, such as half a second, and no time of day.
     total = span.total_seconds()
     if 0 < total < 60 and round(total, 3) % 1:
-        return Stored(f"00:00:{total:06.3f}")
+        return NumericCell(f"00:00:{total:06.3f}")
     minutes, seconds = divmod(round(total), 60)
-    return Stored(f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else ""))
+    return NumericCell(
+        f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+    )

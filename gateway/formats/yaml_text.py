@@ -35,7 +35,7 @@ _SYNTAX_FIXES = {
 }
 
 
-class Typed(NamedTuple):
+class UnquotedValue(NamedTuple):
     """How a value without quotes stands in the file."""
 
     text: str
@@ -52,7 +52,7 @@ class _Node(NamedTuple):
     children: Mapping[str | int, "_Node"] = {}
     size: int = 1
     depth: int = 0
-    typed: "Typed | None" = None
+    typed: "UnquotedValue | None" = None
 
 
 @dataclass
@@ -73,7 +73,7 @@ class Document:
         """Of the key, or of the nearest one above it that the file has."""
         return self._at(path).line
 
-    def unquoted(self) -> Iterator[tuple[KeyPath, Typed]]:
+    def unquoted(self) -> Iterator[tuple[KeyPath, UnquotedValue]]:
         """Each value without quotes once, however many aliases stand for it."""
         seen: set[int] = set()
         pending: list[tuple[KeyPath, _Node]] = [((), self.root)]
@@ -196,7 +196,7 @@ class _Builder:
             node = _Node(event.value if is_key else self._scalar(event, line), line)
             if not event.style and not is_key:
                 comment = self._comment_at(event.end_mark.index)
-                node = node._replace(typed=Typed(event.value, comment))
+                node = node._replace(typed=UnquotedValue(event.value, comment))
         else:
             is_map = isinstance(event, events.MappingStartEvent)
             children = self._entries(depth + 1) if is_map else self._items(depth + 1)
@@ -239,10 +239,10 @@ class _Builder:
                 own[key.value] = node._replace(line=key.line)
         return merged | own
 
-    def _without_value(self, key: Any, earlier: dict[str | int, _Node]) -> Typed:
+    def _without_value(self, key: Any, earlier: dict[str | int, _Node]) -> UnquotedValue:
         if colon := _COLON.match(self._text, key.end_mark.index):
-            return Typed("", self._comment_at(colon.end()))
-        return Typed("", "", cut_from=str(next(reversed(earlier), "")))
+            return UnquotedValue("", self._comment_at(colon.end()))
+        return UnquotedValue("", "", cut_from=str(next(reversed(earlier), "")))
 
     def _comment_at(self, index: int) -> str:
         return found[1] if (found := _COMMENT.match(self._text, index)) else ""

@@ -15,7 +15,7 @@ from gateway.commissioning.backup import file as backup_file
 from gateway.commissioning.device import session
 from gateway.config.devices import SHIPPED
 from gateway.config.load import check_site
-from gateway.config.mapping.file import read_mapping
+from gateway.config.mapping.reader import read_mapping
 from gateway.config.mapping.rules import resolve
 from gateway.formats.problems import ConfigError
 from gateway.formats.tables import read_table

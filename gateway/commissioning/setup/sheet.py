@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from pydantic import BaseModel, ConfigDict
 
@@ -11,8 +12,9 @@ from gateway.commissioning import ToolError, names
 from gateway.config.mapping import exported
 from gateway.config.mapping.columns import COLUMNS
 from gateway.config.mapping.dialects import EXPORT, PLAIN
-from gateway.config.mapping.file import read_mapping, rows_of
+from gateway.config.mapping.reader import read_mapping, rows_of
 from gateway.config.mapping.row import MappingRow
+from gateway.config.mapping.table import ParsedRow
 from gateway.config.site import DevicePlan
 from gateway.formats.sheets import FORMULA_START, text_of
 from gateway.formats.tables import DELIMITERS, is_comment, is_workbook
@@ -48,11 +50,11 @@ class MappingSheet:
 
     @property
     def rows(self) -> list[SheetRow]:
-        return [self._row(entry.line) for entry in self._table.entries]
+        return [self._row(parsed.line) for parsed in self._table.rows]
 
     def edited(self, rows: Sequence[SheetRow]) -> tuple[bytes, list[int]]:
         """The new file, and the line of each row in it. New rows go at the end."""
-        known = {entry.line for entry in self._table.entries}
+        known = {parsed.line for parsed in self._table.rows}
         kept = {row.line: index for index, row in enumerate(rows) if row.line is not None}
         if not kept.keys() <= known or len(kept) < sum(row.line is not None for row in rows):
             raise ToolError("a row's `line` is that of one row of the present mapping, or null")
@@ -120,16 +122,18 @@ def _is_plain(data: bytes) -> bool:
 def _converted(data: bytes | None, device: DevicePlan) -> bytes:
     """The rows as they run, with the file's comments and the user's own columns."""
     cells = [_written(row) for row in device.rows]
-    columns = [name for name in COLUMNS if name == "point" or any(name in row for row in cells)]
-    rows = [[row.get(name, "") for name in columns] for row in cells]
     if data is None:
-        return _encoded("".join(f"{_joined(row, ',')}\n" for row in [columns, *rows]), b"")
+        return _encoded("".join(f"{_joined(row, ',')}\n" for row in _tabulated(cells)), b"")
     table = read_mapping(data, _NAME)
     header = table.header
     if header.dialect is EXPORT:
         table = exported.rows_for(table, device.name) or table
+    for index, (parsed, now) in enumerate(zip(table.rows, device.rows, strict=False)):
+        if parsed.switched_off or now.closed or now.address != parsed.row.address:
+            cells[index] = _with_mistakes(parsed)
+    columns, *rows = _tabulated(cells)
     own = [p for p, text in enumerate(header.row.cells) if p in header.ignored or text[:1] == "#"]
-    running = {entry.line: row for entry, row in zip(table.entries, rows, strict=False)}
+    running = {parsed.line: row for parsed, row in zip(table.rows, rows, strict=False)}
     out = []
     for row in rows_of(data, _NAME):
         notes = [_inert("".join(row.cells[place:][:1])) for place in own]
@@ -142,6 +146,19 @@ def _converted(data: bytes | None, device: DevicePlan) -> bytes:
             text = " ".join(" ".join(row.cells).split())
             out.append(_joined([_inert(text if is_comment(row) else f"# {text}")], ","))
     return _encoded("\n".join(out) + "\n", b"")
+
+
+def _tabulated(cells: Sequence[Mapping[str, str]]) -> list[list[str]]:
+    """The header, and then the rows."""
+    columns = [name for name in COLUMNS if name == "point" or any(name in row for row in cells)]
+    return [columns, *([row.get(name, "") for name in columns] for row in cells)]
+
+
+def _with_mistakes(parsed: ParsedRow) -> dict[str, str]:
+    """As it was written, so that a bad limit or scale must be mended, and does not vanish."""
+    unread = parsed.mistakes & parsed.cells.keys() - parsed.parts.keys()
+    as_written = _written(replace(parsed, mistakes=frozenset()).row)
+    return as_written | {column: _inert(parsed.cells[column]) for column in unread}
 
 
 def _written(row: MappingRow) -> dict[str, str]:

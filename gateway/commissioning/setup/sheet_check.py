@@ -5,8 +5,7 @@ from typing import Any
 
 from gateway.commissioning.setup.sheet import MappingSheet, SheetRow
 from gateway.config.mapping.addresses import LAST_REGISTER
-from gateway.config.mapping.file import read_mapping
-from gateway.config.mapping.row import MappingRow
+from gateway.config.mapping.reader import read_mapping
 from gateway.config.mapping.row_rules import with_default_type
 from gateway.config.mapping.rules import resolve
 from gateway.config.point_kinds import point_sources
@@ -27,8 +26,8 @@ def check_rows(
     """For each row. Those whose index is in `offer` get a `free` register."""
     data, lines = sheet.edited(rows)
     table = read_mapping(data, "the mapping")
-    sources = point_sources(device.driver, [entry.row for entry in table.entries])
-    parsed = {e.line: e.row for e in table.entries if e.sound and e.row.point in sources}
+    sources = point_sources(device.driver, [each.row for each in table.rows])
+    parsed = {e.line: e.row for e in table.rows if e.sound and e.row.point in sources}
     found: dict[int | None, dict[str, Any]] = {
         line: {"problems": [], "overlaps": [], "type": None, "free": None} for line in lines
     }
@@ -41,7 +40,7 @@ def check_rows(
     for line, row in parsed.items():
         sized = with_default_type(row.model_copy(update={"address": 0}), sources[row.point].point)
         found[line]["type"], sizes[line] = sized.type, sized.size
-        for register in _registers(sized.model_copy(update={"address": row.address})):
+        for register in sized.model_copy(update={"address": row.address}).registers:
             holders.setdefault(register, []).append((line, row.bit, row.point))
     for sharing in holders.values():
         for own, other in _clashes(sharing):
@@ -59,7 +58,7 @@ def _offers(
     """Free registers above all that this device has or had: a PLC may still read a freed one."""
     taken = {r for r, sharing in holders.items() if any(s[0] not in sizes for s in sharing)}
     own = [r for r in taken if any(line for line, _, _ in holders[r])]
-    start = 1 + max([*own, *(r for row in device.rows for r in _registers(row))], default=-1)
+    start = 1 + max([*own, *(r for row in device.rows for r in row.registers)], default=-1)
     for line, size in sizes.items():
         while not taken.isdisjoint(range(start, start + size)):
             start += 1
@@ -78,7 +77,7 @@ def _neighbours(site: Site, device: DevicePlan) -> dict[int, list[Holder]]:
         for other in site.devices
         if unit and other.section.unit == unit and other.name != device.name
         for row in other.rows
-        for register in _registers(row)
+        for register in row.registers
     }
 
 
@@ -87,7 +86,3 @@ def _clashes(sharing: Sequence[Holder]) -> Iterator[tuple[int | None, str]]:
         for other_line, other_bit, point in sharing[:MAX_SHARING]:
             if other_line != line and (None in (bit, other_bit) or bit == other_bit):
                 yield line, point
-
-
-def _registers(row: MappingRow) -> range:
-    return range(0) if row.address is None else range(row.address, row.address + row.size)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gateway.config.mapping.cells import HEXADECIMAL, BadCell, register_type, type_name, whole
-from gateway.formats.letters import as_latin
-from gateway.formats.workbook import Stored
+from gateway.formats.lookalikes import as_latin
+from gateway.formats.workbook import NumericCell
 
 LAST_REGISTER = 0xFFFF
 COIL_REFERENCE = re.compile("0[0-9]{4,5}")
@@ -28,7 +28,9 @@ _PACKINGS = {"h": "ABCD", "l": "BADC"}
 
 def register(cell: str, row: Cells) -> Fields:
     """Zero-based, unless its notation says otherwise."""
-    return _read(cell, row, _wire if "reference" in row else _doubted_wire, _wire_or_reference)
+    return _read(
+        cell, row, _wire if "reference" in row else _wire_but_no_reference, _wire_or_reference
+    )
 
 
 def reference(cell: str, row: Cells) -> Fields:
@@ -61,7 +63,7 @@ def coil(cell: str) -> int:
 
 
 def text_length(row: Cells) -> int:
-    """As in 40001.20H, or 0."""
+    """The length that the row's address gives a text, as in 40001.20H; 0 if it gives none."""
     found = _SUFFIXED.fullmatch(as_latin(row.get("register") or row.get("reference", "")))
     return int(found["count"] or 0) if found else 0
 
@@ -80,7 +82,7 @@ def restore_bits(rows: Sequence[dict[str, str]], column: str) -> None:
 
 
 def _read(cell: str, row: Cells, plain: Callable[[str], int], stem: Callable[[str], int]) -> Fields:
-    """`stem` reads the address within a longer notation."""
+    """`plain` reads a bare address, and `stem` the 40001 of a notation such as 40001.3."""
     try:
         return {"address": plain(cell)}
     except BadCell:
@@ -107,7 +109,7 @@ def _with_suffixes(
     if not (count := found["count"]):
         return fields
     kind = "text" if found["packing"] else type_name(row.get("type", ""))
-    was_number = found["mark"] == "," or (isinstance(cell, Stored) and found["mark"] == ".")
+    was_number = found["mark"] == "," or (isinstance(cell, NumericCell) and found["mark"] == ".")
     if was_number and (count == "1" or kind == "text"):
         cause = f"could end in .{count} or .{count}0, which a spreadsheet takes for the same number"
         raise BadCell(cause, "format the column as text, and type it again with a point")
@@ -148,8 +150,8 @@ def _wire_or_reference(text: str) -> int:
     return _wire(text) if meant is None else meant
 
 
-def _doubted_wire(text: str) -> int:
-    """With no `reference` beside it to show that it is meant as typed."""
+def _wire_but_no_reference(text: str) -> int:
+    """Refuses 40001 and the like, which in a zero-based column is most likely a reference."""
     value = whole(text)
     if (meant := _referenced(value)) is not None and not HEXADECIMAL.fullmatch(text.lower()):
         fix = f"write {meant}, or name the column `reference`"

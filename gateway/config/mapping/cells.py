@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Mapping
+from difflib import get_close_matches
 
 from gateway.config.mapping.row import AlarmLimits
 from gateway.config.typed_values import SWITCH
-from gateway.formats.letters import as_latin
+from gateway.formats.lookalikes import as_latin
 from gateway.formats.problems import did_you_mean
-from gateway.formats.workbook import Stored
+from gateway.formats.workbook import NumericCell
 
 MAX_TEXT = 246
 """Bytes: the most that one Modbus request can write."""
@@ -134,7 +135,7 @@ def number(cell: str) -> float:
 
 
 def limit(cell: str) -> float:
-    """No other unit may follow it, since kPa and MPa, say, would need converting."""
+    """A number, which may end with °C. Other units, such as kPa, might need converting."""
     return number(re.sub(r"(?<=[0-9])\s*°\s*[CcСс]$", "", cell))
 
 
@@ -166,6 +167,11 @@ def _type_word(cell: str) -> str:
 def type_name(cell: str) -> str | None:
     word = _type_word(cell)
     return _TYPES.get(word) or ("text" if _TEXT_TYPE.fullmatch(word) else None)
+
+
+def resembles_type(cell: str) -> bool:
+    """As `flaot` does, or `text` without its length."""
+    return bool(type_name(cell) or get_close_matches(_type_word(cell), [*_TYPES, "text"], 1, 0.75))
 
 
 def register_type(cell: str, length: int = 0) -> tuple[str, int]:
@@ -214,7 +220,7 @@ def is_bare(cell: str) -> bool:
 
 
 def is_day_fraction(cell: str) -> bool:
-    """Excel keeps a time as one, and shows it so once the cell has lost its format."""
+    """Excel stores 5 s as 5.79E-05 of a day, and saves that if the cell has lost its format."""
     text = _with_points(cell)
     digits = re.sub(r"e.*|\.", "", text).strip("0")
     return is_bare(cell) and float(text) < 0.01 and len(digits) >= 3
@@ -224,7 +230,7 @@ def period(cell: str, unit: float | None = None) -> float:
     """In seconds. `unit` is that of a bare number, where the heading has one."""
     text = _with_points(cell)
     if clock := _CLOCK.fullmatch(text):
-        if not (clock[3] or isinstance(cell, Stored)):
+        if not (clock[3] or isinstance(cell, NumericCell)):
             raise BadCell("could be hours and minutes, or minutes and seconds", "write it like 90s")
         return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3] or 0)
     if not (found := _PERIOD.fullmatch(text)) or (found[2] or "s") not in SECONDS_IN:

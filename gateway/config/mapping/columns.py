@@ -22,8 +22,12 @@ class Column:
     """A cell that reads back as the same; None for the default."""
     default: str
     meaning: str
-    headings: tuple[str, ...]
-    """Its other names. Of two in one table, the earlier counts."""
+    also: str
+    """Its other headings, with commas between. Of two in one table, the earlier counts."""
+
+    @property
+    def headings(self) -> list[str]:
+        return self.also.split(", ")
 
     @property
     def plain_meaning(self) -> str:
@@ -43,25 +47,13 @@ def sets(field: str, read: Callable[[str], Any]) -> Reader:
     return lambda cell, _: {field: read(cell)}
 
 
-def _column(
-    name: str,
-    read: Reader,
-    write: Callable[[MappingRow], Cell],
-    default: str,
-    meaning: str,
-    *,
-    headings: str,
-) -> Column:
-    return Column(name, read, write, default, meaning, tuple(headings.split(", ")))
-
-
 def _field(
     name: str,
     read: Callable[[str], Any],
     default: str,
     meaning: str,
     *,
-    headings: str,
+    also: str,
     show: Callable[[Any], Cell] = lambda value: value,
 ) -> Column:
     """A column that is the field of the same name."""
@@ -70,7 +62,7 @@ def _field(
         value = getattr(row, name)
         return None if value == MappingRow.model_fields[name].default else show(value)
 
-    return _column(name, sets(name, read), write, default, meaning, headings=headings)
+    return Column(name, sets(name, read), write, default, meaning, also)
 
 
 def read_type(cell: str, row: Cells) -> Fields:
@@ -90,37 +82,37 @@ _TABLE = (
         cells.point,
         "",
         "The point's name.",
-        headings="point name, tag name, tag, точка, имя точки, тег, тэг, имя тега, variable, "
+        also="point name, tag name, tag, точка, имя точки, тег, тэг, имя тега, variable, "
         "variable name, переменная, имя переменной, signal, signal name, сигнал, parameter, "
         "параметр, parameter name, имя параметра, имя сигнала, name, имя, название, Datenpunkt",
     ),
-    _column(
+    Column(
         "register",
         addresses.register,
         lambda row: row.address,
         "",
         "The zero-based [address](#addresses) on the wire, 0 to 65535, before the device's `base`.",
-        headings="register address, reg address, reg addr, Modbus register, holding register, "
+        also="register address, reg address, reg addr, Modbus register, holding register, "
         "register number, register no, reg, адрес регистра, регистр, регистр Modbus, "
         "номер регистра, № регистра, рег, Modbus address, Modbus addr, MB address, адрес Modbus, "
         "Modbus адрес, start address, начальный адрес, address, addr, адрес, адр, Adresse",
     ),
-    _column(
+    Column(
         "reference",
         addresses.reference,
         lambda row: None,
         "",
         "The same in 40001 or 400001 style: 40001 is register 0. If a row has both, they must "
         "agree.",
-        headings="Modbus reference, ref, PLC address, ссылка",
+        also="Modbus reference, ref, PLC address, ссылка",
     ),
-    _column(
+    Column(
         "type",
         read_type,
         lambda row: f"text{row.length}" if row.type == "text" else row.type,
         "by point",
         "How the registers hold the value: one of the [types](#types).",
-        headings="data type, тип данных, value type, тип значения, data format, формат данных, "
+        also="data type, тип данных, value type, тип значения, data format, формат данных, "
         "тип, format, формат, Datentyp",
     ),
     _field(
@@ -128,7 +120,7 @@ _TABLE = (
         cells.scale,
         "1",
         "Value = register × `scale` + `offset`.",
-        headings="scale factor, scaling factor, multiplier, mult, factor, gain, coefficient, "
+        also="scale factor, scaling factor, multiplier, mult, factor, gain, coefficient, "
         "coeff, coef, scaling, resolution, множитель, множ, масштаб, масштабный коэффициент, "
         "коэффициент, коэфф, коэф, к-т, цена деления, дискретность, разрешение, "
         "коэффициент масштабирования, коэффициент пересчёта, Faktor, Skalierung",
@@ -138,14 +130,14 @@ _TABLE = (
         cells.number,
         "0",
         "Added to the value, not to the address.",
-        headings="value offset, bias, смещение значения, смещение, смещ, сдвиг",
+        also="value offset, bias, смещение значения, смещение, смещ, сдвиг",
     ),
     _field(
         "order",
         cells.order,
         "`ABCD`",
         "The byte order: `ABCD`, `CDAB`, `BADC` or `DCBA`.",
-        headings="byte order, word order, endianness, endian, порядок байт, порядок байтов, "
+        also="byte order, word order, endianness, endian, порядок байт, порядок байтов, "
         "порядок слов, порядок",
     ),
     _field(
@@ -153,7 +145,7 @@ _TABLE = (
         lambda cell: cells.whole(cell, 15),
         "",
         "For a bool: its bit, 0 (least significant) to 15. Such rows can share a register.",
-        headings="bit number, bit no, bit index, номер бита, бит",
+        also="bit number, bit no, bit index, номер бита, бит",
     ),
     _field(
         "coil",
@@ -161,14 +153,14 @@ _TABLE = (
         "",
         "For what is true or false: its zero-based address as a [coil](modbus.md#coils), before "
         "the device's `base`. The row needs no register.",
-        headings="coil address, coil number, Modbus coil, адрес катушки, катушка",
+        also="coil address, coil number, Modbus coil, адрес катушки, катушка",
     ),
     _field(
         "access",
         cells.access,
         "`r`",
         "`rw` lets clients write a setpoint or a command.",
-        headings="client access, access mode, access type, access rights, R/W, read/write, доступ, "
+        also="client access, access mode, access type, access rights, R/W, read/write, доступ, "
         "тип доступа, режим доступа, права доступа, чтение/запись, чт/зап, Zugriff",
     ),
     _field(
@@ -177,14 +169,14 @@ _TABLE = (
         "`change`",
         "For a command on Modbus: `change` fires on a new value. `write` makes a "
         "[button](modbus-commands.md#buttons), which fires on every write but 0, and reads 0.",
-        headings="trigger mode, fires on, срабатывание",
+        also="trigger mode, fires on, срабатывание",
     ),
     _field(
         "min",
         cells.limit,
         "the device's",
         "The least that may be written, in the point's unit.",
-        headings="minimum, min value, minimum value, min limit, low limit, lower limit, lo limit, "
+        also="minimum, min value, minimum value, min limit, low limit, lower limit, lo limit, "
         "минимум, мин, мин. значение, минимальное значение, нижний предел, нижняя граница, "
         "range min, EU min, Minimalwert, Untergrenze",
     ),
@@ -193,7 +185,7 @@ _TABLE = (
         cells.limit,
         "the device's",
         "The most that may be written.",
-        headings="maximum, max value, maximum value, max limit, high limit, upper limit, hi limit, "
+        also="maximum, max value, maximum value, max limit, high limit, upper limit, hi limit, "
         "максимум, макс, макс. значение, максимальное значение, верхний предел, верхняя граница, "
         "range max, EU max, Maximalwert, Obergrenze",
     ),
@@ -203,14 +195,14 @@ _TABLE = (
         "the point's name",
         "Its name on OPC UA, with dots between folders. It must not clash with another node, a "
         "folder or an action.",
-        headings="node name, OPC UA node, OPC UA name, OPC name, имя узла, узел OPC UA",
+        also="node name, OPC UA node, OPC UA name, OPC name, имя узла, узел OPC UA",
     ),
     _field(
         "description",
         lambda cell: " ".join(cell.split()),
         "the driver's",
         "Text for people.",
-        headings="descr, desc, описание, опис, наименование, comment, comments, комментарий, "
+        also="descr, desc, описание, опис, наименование, comment, comments, комментарий, "
         "Beschreibung",
     ),
     _field(
@@ -218,7 +210,7 @@ _TABLE = (
         cells.deadband,
         "0",
         "Smaller changes are not notified or recorded. Also the hysteresis of `alarm`.",
-        headings="dead zone, зона нечувствительности, мёртвая зона, апертура",
+        also="dead zone, зона нечувствительности, мёртвая зона, апертура",
     ),
     _field(
         "poll",
@@ -226,7 +218,7 @@ _TABLE = (
         "the device's",
         "How often to read the point's block, such as `500ms`. The shortest period of a block's "
         "rows counts.",
-        headings="poll rate, poll period, poll interval, poll time, polling, polling interval, "
+        also="poll rate, poll period, poll interval, poll time, polling, polling interval, "
         "polling rate, scan rate, scan time, scan period, update rate, period, interval, "
         "период опроса, интервал опроса, время опроса, опрос, период, интервал",
         show=lambda seconds: f"{text_of(seconds)}s",
@@ -236,7 +228,7 @@ _TABLE = (
         cells.flag,
         "`no`",
         "`yes` records the point.",
-        headings="historize, historizing, hist, archive, logging, история, архив, архивировать, "
+        also="historize, historizing, hist, archive, logging, история, архив, архивировать, "
         "архивирование",
     ),
     _field(
@@ -244,7 +236,7 @@ _TABLE = (
         cells.alarm,
         "",
         "`<5 >80` is in alarm below 5 or above 80. Either limit can stand alone.",
-        headings="alarm limits, alarms, аварийные пределы, авария, тревога, сигнализация",
+        also="alarm limits, alarms, аварийные пределы, авария, тревога, сигнализация",
         show=_alarm_text,
     ),
 )
@@ -255,7 +247,5 @@ ADDED = frozenset({"coil", "trigger"})
 
 def manual() -> str:
     """The table in Markdown."""
-    rows = (
-        f"| `{c.name}` | {c.default} | {c.meaning} | {', '.join(c.headings)} |\n" for c in _TABLE
-    )
+    rows = (f"| `{c.name}` | {c.default} | {c.meaning} | {c.also} |\n" for c in _TABLE)
     return "| Column | Default | Meaning | Other headings |\n|---|---|---|---|\n" + "".join(rows)

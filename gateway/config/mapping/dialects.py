@@ -8,22 +8,22 @@ from gateway.config.mapping import addresses, cells
 from gateway.config.mapping.addresses import COIL_REFERENCE, Cells, Fields
 from gateway.config.mapping.cells import BadCell
 from gateway.config.mapping.columns import Reader, read_type, sets
-from gateway.formats.letters import skeleton
+from gateway.formats.lookalikes import skeleton
 
 
 @dataclass(frozen=True, eq=False)
 class Dialect:
     title: str = ""
     signs: tuple[str, ...] = ()
-    """Sets of headings, any of which gives it away. Here and below, each is a `skeleton`."""
+    """Sets of headings by which it is recognised. All headings here are in `skeleton` form."""
     columns: Mapping[str, tuple[str, Reader]] = field(default_factory=dict)
-    """By heading, the column and how it is read. One that is not ours has a name of its own."""
+    """By heading, the column and how it is read. A column that we lack gets a new name."""
     unused: tuple[str, ...] = ()
-    """Headings over what means nothing to a server."""
+    """Headings of columns that are skipped without a warning."""
 
 
-def _aside(cell: str, row: Cells) -> Fields:
-    """For a cell that is read along with another."""
+def _no_fields(cell: str, row: Cells) -> Fields:
+    """For a cell that sets nothing itself, such as Raw Low, which is read with Scaling."""
     return {}
 
 
@@ -31,23 +31,23 @@ def _milliseconds(cell: str, row: Cells) -> Fields:
     return {"poll": cells.period(cell, 0.001)}
 
 
-def _marks(tag_name: str) -> list[str]:
+def _name_endings(tag_name: str) -> list[str]:
     """What `gateway map` adds to a point's name, as in command.stop-button-2."""
     found = re.search(r"(-unix)?(-button)?(-coil)?(-[0-9]+)?$", tag_name.lower())
     return found[0].split("-")[1:] if found else []
 
 
 def _kepware_name(cell: str, row: Cells) -> Fields:
-    marks = _marks(cell)
-    name = cells.point(cell.rsplit("-", len(marks))[0])
-    return {"point": name, "trigger": "write"} if "button" in marks else {"point": name}
+    endings = _name_endings(cell)
+    name = cells.point(cell.rsplit("-", len(endings))[0])
+    return {"point": name, "trigger": "write"} if "button" in endings else {"point": name}
 
 
 def _kepware_address(cell: str, row: Cells) -> Fields:
-    """A shorter one may be a register that someone has padded."""
+    """Only five or six digits with a leading 0 are a coil; fewer could be a padded register."""
     if COIL_REFERENCE.fullmatch(cell) and 1 <= int(cell) <= addresses.LAST_REGISTER + 1:
         return {"coil": int(cell) - 1}
-    if "coil" in _marks(row["point"]):
+    if "coil" in _name_endings(row["point"]):
         fix = "write it like 000001, in a column formatted as text"
         raise BadCell("is not that of a coil; a spreadsheet may have dropped its zeros", fix)
     return addresses.area_first(cell, row)
@@ -57,7 +57,7 @@ def _kepware_type(cell: str, row: Cells) -> Fields:
     if skeleton(cell) == "default":
         address = row.get("register", "")
         return {} if "." in address or COIL_REFERENCE.fullmatch(address) else {"type": "uint16"}
-    if skeleton(cell) == "dword" and "unix" in _marks(row["point"]):
+    if skeleton(cell) == "dword" and "unix" in _name_endings(row["point"]):
         return {"type": "time"}
     return read_type(cell, row)
 
@@ -79,7 +79,7 @@ def _kepware_scaling(cell: str, row: Cells) -> Fields:
         raise BadCell("has a range whose ends are equal", "correct the raw and the scaled range")
     sign = -1 if _ticked(row, "negate value") else 1
     scale = (high - low) / (raw_high - raw_low)
-    # Worked out so, an offset that should be 0 is exactly that.
+    # In this form, rounding cannot turn an offset of 0 into 1e-16.
     offset = (low * raw_high - high * raw_low) / (raw_high - raw_low)
     if not (1e-300 < abs(scale) < 1e300 and abs(offset) < 1e300):
         raise BadCell("has ranges too far apart", "correct the raw and the scaled range")
@@ -123,7 +123,7 @@ KEPWARE = Dialect(
         "scanrate": ("poll", _milliseconds),
         "scaling": ("scaling", _kepware_scaling),
         **{
-            skeleton(name): (name, _aside)
+            skeleton(name): (name, _no_fields)
             for name in (*_RANGES, "clamp low", "clamp high", "negate value")
         },
     },
@@ -144,10 +144,10 @@ EXPORT = Dialect(
     "an export of `gateway map`",
     ("devicebase",),
     {
-        "device": ("device", _aside),
+        "device": ("device", _no_fields),
         "devicebase": ("device_base", sets("base", cells.whole)),
         "unit": ("unit", sets("unit", cells.whole)),
-        "nodeid": ("node_id", _aside),
+        "nodeid": ("node_id", _no_fields),
     },
     ("engunit",),
 )

@@ -23,20 +23,18 @@ def with_own_description(row: MappingRow, point: Point) -> MappingRow:
 
 
 def devices_in(mapping: MappingFile) -> list[str]:
-    return list(dict.fromkeys(e.cells["device"] for e in mapping.entries if "device" in e.cells))
+    return list(dict.fromkeys(e.cells["device"] for e in mapping.rows if "device" in e.cells))
 
 
 def rows_for(mapping: MappingFile, device: str) -> MappingFile | None:
-    """An export of one device suits any; one of several, only those. A row may name none."""
+    """The device's rows, or all if the export is of one device. None if it is of several others."""
     names = devices_in(mapping)
     own = next((name for name in names if name.lower() == device.lower()), None)
     if own:
-        return replace(
-            mapping, entries=[e for e in mapping.entries if e.cells.get("device", own) == own]
-        )
+        return replace(mapping, rows=[e for e in mapping.rows if e.cells.get("device", own) == own])
     if len(names) > 1:
         return None
-    return replace(mapping, entries=[entry.without(["unit"]) for entry in mapping.entries])
+    return replace(mapping, rows=[parsed.without(["unit"]) for parsed in mapping.rows])
 
 
 def _codes(point: Point) -> str:

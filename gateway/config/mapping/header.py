@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from gateway.config.mapping.cells import BadCell
 from gateway.config.mapping.columns import ADDED, COLUMNS, Reader
 from gateway.config.mapping.dialects import Dialect, dialect_of
 from gateway.config.sections.values import LIKELY_MILLISECONDS
-from gateway.formats.letters import as_latin, skeleton
+from gateway.formats.lookalikes import as_latin, skeleton
 from gateway.formats.problems import Problem, quoted, refusal
 from gateway.formats.tables import is_comment
 from southbound import Row
@@ -38,7 +38,7 @@ _REMARKS = {
     "poll": " ".join(cells.SECONDS_IN),
 }
 _REMARKED = re.compile(r"(.+?)\s*[(\[,_ ]\s*([^\s()\[\],_]+?)\.?[)\]]?")
-# Close to a column's name in spelling, but not in meaning.
+# Headings that are spelt almost like `node`, but are no typo for it.
 _OWN_HEADINGS = ("note", "notes", "mode", "code", "model")
 
 
@@ -55,6 +55,8 @@ class Header:
     columns: dict[str, Heading] = field(default_factory=dict)
     ignored: dict[int, str] = field(default_factory=dict)
     """By place, the columns that are not read, each with the column that it doubles, if any."""
+    notes: frozenset[int] = frozenset()
+    """The places of those that are ignored because they hold only notes."""
     problems: list[Problem] = field(default_factory=list)
 
     @property
@@ -62,9 +64,9 @@ class Header:
         """By column, the headings that are not the column's own name."""
         return {name: h.text for name, h in self.columns.items() if h.text.lower() != name}
 
-    @property
+    @cached_property
     def lenient(self) -> frozenset[str]:
-        """The columns that give way where they would cause an error.
+        """The columns in which a mistake must not stop the site.
 
         The first release ignored them in a table with a `point` column, which must still load.
         """
@@ -82,7 +84,7 @@ class Header:
     def misspelt(self, place: int) -> str | None:
         """The missing column that an ignored heading is close to."""
         meant = _near_miss(self.row.cells[place])
-        return None if meant in self.columns else meant
+        return None if meant in self.columns or place in self.notes else meant
 
     def advice(self, place: int) -> str:
         """For a column that is ignored."""
@@ -99,12 +101,12 @@ def names_points(heading: str) -> bool:
 
 
 def find_header(rows: Sequence[Row], name: Path | str) -> int:
-    """Its index. Raises ConfigError if there is none."""
+    """The index of the header row. Raises ConfigError if there is none."""
     for index, row in enumerate(rows):
         # A column of row numbers is often headed #.
         if "point" in map(str.lower, row.cells) and (not is_comment(row) or row.cells[0] == "#"):
             return index
-    # A title may say Name too, but the header names the most columns.
+    # A title row may also hold a word such as Name, so take the row that names the most columns.
     fits = {
         index: (len({_column_of(cell)[0] for cell in row.cells} - {""}), not is_comment(row))
         for index, row in enumerate(rows[:MAX_TITLE_ROWS])
@@ -121,12 +123,14 @@ def find_header(rows: Sequence[Row], name: Path | str) -> int:
     raise refusal(name, rows[0].line if rows else 1, "no column is named `point`", fix)
 
 
-def read_header(row: Row, name: Path | str) -> Header:
+def read_header(row: Row, name: Path | str, notes: frozenset[int] = frozenset()) -> Header:
     own = {place for place, text in enumerate(row.cells) if text.startswith("#")}
     keys = {place: skeleton(text) for place, text in enumerate(row.cells) if place not in own}
-    header = Header(row, dialect_of(set(keys.values())))
+    header = Header(row, dialect_of(set(keys.values())), notes=notes)
     for rank, place, column, read in sorted(_claims(header, keys), key=lambda claim: claim[:2]):
-        if column and column not in header.columns:
+        if place in notes:
+            header.ignored[place] = ""
+        elif column and column not in header.columns:
             header.columns[column] = Heading(place, row.cells[place], read)
         elif rank < 0 and column not in ADDED:
             problem = Problem(name, row.line, f"two columns are named `{column}`", "rename one")

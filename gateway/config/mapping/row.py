@@ -1,6 +1,6 @@
 """One row of a mapping table."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 from weakref import WeakValueDictionary
 
 from gateway.config.sections.values import Duration, Section
@@ -9,6 +9,8 @@ RegisterType = Literal[
     "int16", "uint16", "int32", "uint32", "int64", "float32", "float64", "bool", "time", "text"
 ]
 REGISTERS_IN = {"int32": 2, "uint32": 2, "float32": 2, "time": 2, "int64": 4, "float64": 4}
+FOR_NUMBERS = {"scale": 1, "offset": 0, "min": None, "max": None, "deadband": 0, "alarm": None}
+"""The fields that only a number can have, each with its value when it is not set."""
 
 
 class AlarmLimits(NamedTuple):
@@ -38,6 +40,8 @@ class MappingRow(Section):
     """Of a command. With `write` the row is a button."""
     min: float | None = None
     max: float | None = None
+    closed: bool = False
+    """A limit of the point is a mistake, so not even the command line may write it."""
     node: str | None = None
     """Replaces the point's name in its OPC UA node id and path."""
     description: str | None = None
@@ -54,11 +58,31 @@ class MappingRow(Section):
             return (self.length + 1) // 2
         return REGISTERS_IN.get(self.type or "", 1)
 
+    @property
+    def registers(self) -> range:
+        return range(0) if self.address is None else range(self.address, self.address + self.size)
+
+    @property
+    def coils(self) -> range:
+        return range(0) if self.coil is None else range(self.coil, self.coil + 1)
+
+    @property
+    def placing_fields(self) -> tuple[str, ...]:
+        """Those that could make it reach into another row's registers."""
+        return ("address", "type") if self.size > 1 else ("address",)
+
+    def off_modbus(self) -> Self:
+        unset = {"address": None, "coil": None, "bit": None, "trigger": "change"}
+        return self.model_copy(update=unset)
+
+    def with_writes_closed(self) -> Self:
+        return self.model_copy(update={"access": "r", "closed": True})
+
 
 _in_use: WeakValueDictionary[str, MappingRow] = WeakValueDictionary()
 
 
 def shared(row: MappingRow) -> MappingRow:
-    """The one object for all rows like it, so that a reload compares a site at a glance."""
-    row.model_fields_set.clear()  # nobody asks which were given, and it is a third of a row's size
+    """One object for all equal rows, which saves memory and lets a reload compare them quickly."""
+    row.model_fields_set.clear()  # pydantic's record is unused, and a third of a row's memory
     return _in_use.setdefault(repr(tuple(vars(row).values())), row)

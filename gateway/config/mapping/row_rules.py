@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gateway.config.mapping.addresses import LAST_REGISTER
 from gateway.config.mapping.cells import MAX_TEXT
-from gateway.config.mapping.row import MappingRow
+from gateway.config.mapping.row import FOR_NUMBERS, MappingRow
 from southbound import Command, Point
 
 # What each type holds, short of the marker that means "no value".
@@ -21,7 +21,7 @@ INTEGER_RANGES = {
 RANGES = {**INTEGER_RANGES, "float32": (-3.4e38, 3.4e38), "float64": (-1.7e308, 1.7e308)}
 
 
-class Kind(NamedTuple):
+class PointKind(NamedTuple):
     name: str
     types: tuple[str, ...]
     default: dict[str, Any]
@@ -29,19 +29,23 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    bool: Kind("true or false", ("bool", *INTEGER_RANGES), {"type": "bool"}),
-    int: Kind("a whole number", tuple(RANGES), {"type": "int16"}),
-    float: Kind("a number", tuple(RANGES), {"type": "float32"}),
-    datetime: Kind("a time", ("time",), {"type": "time"}),
-    str: Kind("text", ("text",), {"type": "text", "length": 32}),
+    bool: PointKind("true or false", ("bool", *INTEGER_RANGES), {"type": "bool"}),
+    int: PointKind("a whole number", tuple(RANGES), {"type": "int16"}),
+    float: PointKind("a number", tuple(RANGES), {"type": "float32"}),
+    datetime: PointKind("a time", ("time",), {"type": "time"}),
+    str: PointKind("text", ("text",), {"type": "text", "length": 32}),
 }
-_FOR_NUMBERS = {"scale": 1, "offset": 0, "min": None, "max": None, "deadband": 0, "alarm": None}
+_TOO_NARROW = ("access", "scale", "offset", "type", "address", "min", "max")
 
 
 class Finding(NamedTuple):
     cause: str
     fix: str
     warning: bool = False
+    fields: tuple[str, ...] = ()
+    """Of an error: the row's fields that bring it about, the likeliest mistake first."""
+    other_line: int | None = None
+    """Of a row that it overlaps, where the mistake may be instead."""
 
 
 def with_default_type(row: MappingRow, point: Point) -> MappingRow:
@@ -50,40 +54,49 @@ def with_default_type(row: MappingRow, point: Point) -> MappingRow:
     return row.model_copy(update=KINDS[point.type if row.bit is None else bool].default)
 
 
+def is_number(row: MappingRow, point: Point) -> bool:
+    return point.type in (int, float) and row.type != "bool"
+
+
 def findings(row: MappingRow, point: Point) -> Iterator[Finding]:
     if row.access == "rw" and not point.writable:
-        yield Finding(f"{point.name} is a measurement, and cannot be written", "set access to r")
+        cause = f"{point.name} is a measurement, and cannot be written"
+        yield Finding(cause, "set access to r", fields=("access",))
     if row.bit is not None and (row.address is None or row.type != "bool"):
-        yield Finding("`bit` is for a bool in a register", "give it both, or leave `bit` empty")
+        fix = "give it both, or leave `bit` empty"
+        yield Finding("`bit` is for a bool in a register", fix, fields=("bit", "type"))
     if row.address is not None and row.address + row.size - 1 > LAST_REGISTER:
-        yield Finding(f"{point.name} ends beyond register {LAST_REGISTER}", "move it down")
+        cause = f"{point.name} ends beyond register {LAST_REGISTER}"
+        yield Finding(cause, "move it down", fields=row.placing_fields)
     kind = KINDS[point.type]
     two_state = point.type is int and _device_range(point) == (0, 1)
     yield from _switch_findings(row, point, two_state)
     if row.type and row.type not in kind.types and not (row.type == "bool" and two_state):
         types = ", ".join(kind.types).replace("text", "text20 or another length")
-        yield Finding(f"{point.name} is {kind.name}, which {row.type} cannot hold", f"use {types}")
-    elif point.type in (int, float) and row.type != "bool":
+        cause = f"{point.name} is {kind.name}, which {row.type} cannot hold"
+        yield Finding(cause, f"use {types}", fields=("type", "bit", "address"))
+    elif is_number(row, point):
         yield from _number_findings(row, point)
     else:
-        for column, unset in _FOR_NUMBERS.items():
+        for column, unset in FOR_NUMBERS.items():
             if getattr(row, column) != unset:
                 what = "a bool" if row.type == "bool" else kind.name
-                yield Finding(
-                    f"`{column}` is for numbers; {point.name} is {what}", "leave it empty"
-                )
+                cause = f"`{column}` is for numbers; {point.name} is {what}"
+                yield Finding(cause, "leave it empty", fields=(column, "type", "bit"))
         needed = min(point.length or 0, MAX_TEXT)
         if row.type == "text" and row.length < needed:
             cause = f"{point.name} has up to {point.length} characters, more than text{row.length}"
-            yield Finding(cause, f"use text{needed} or longer", row.access == "r")
+            yield Finding(cause, f"use text{needed} or longer", row.access == "r", _TOO_NARROW)
 
 
 def _switch_findings(row: MappingRow, point: Point, two_state: bool) -> Iterator[Finding]:
     kind = KINDS[point.type]
     if row.coil is not None and not (point.type is bool or two_state):
-        yield Finding(f"{point.name} is {kind.name}, which a coil cannot hold", "leave it empty")
+        cause = f"{point.name} is {kind.name}, which a coil cannot hold"
+        yield Finding(cause, "leave it empty", fields=("coil",))
     if row.trigger == "write" and not isinstance(point, Command):
-        yield Finding(f"`trigger` is for commands; {point.name} is none", "leave it empty")
+        cause = f"`trigger` is for commands; {point.name} is none"
+        yield Finding(cause, "leave it empty", fields=("trigger",))
     elif row.trigger == "write" and row.address is None and row.coil is None:
         yield Finding("`trigger` counts only on Modbus", "add a register or a coil", warning=True)
 
@@ -102,7 +115,8 @@ def _number_findings(row: MappingRow, point: Point) -> Iterator[Finding]:
     high = own_high if row.max is None else min(row.max, own_high)
     if low > high:
         within = f", within {point.range_text}" if point.range_text else ""
-        yield Finding(f"min and max leave {point.name} no value", f"put min below max{within}")
+        cause = f"min and max leave {point.name} no value"
+        yield Finding(cause, f"put min below max{within}", fields=("min", "max"))
         return
     if row.min not in (None, low) or row.max not in (None, high):
         cause = f"min and max cannot widen the range of {point.name} ({point.range_text})"
@@ -118,5 +132,5 @@ def _number_findings(row: MappingRow, point: Point) -> Iterator[Finding]:
                 f"and overflows {row.type} ({lowest} to {highest})"
             )
             fix = "use a wider type or a larger scale, or narrow it with min and max"
-            yield Finding(cause, fix, row.access == "r")
+            yield Finding(cause, fix, row.access == "r", _TOO_NARROW)
             return

@@ -1,19 +1,19 @@
 """A mapping's rows, checked against a driver and against each other."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from gateway.config.mapping import exported, giving_way
+from gateway.config.mapping import exported, lenient
 from gateway.config.mapping.addresses import LAST_REGISTER
 from gateway.config.mapping.dialects import EXPORT, KEPWARE
 from gateway.config.mapping.row import MappingRow, shared
 from gateway.config.mapping.row_rules import Finding, findings, with_default_type
-from gateway.config.mapping.table import PLACING, Entry, MappingFile, summarised, with_dependents
+from gateway.config.mapping.table import MappingFile, ParsedRow, summarised
 from gateway.config.point_kinds import point_sources
 from gateway.formats.problems import Problem, did_you_mean, quoted
 from southbound import Driver, Point
 
-# Each takes a search through all of a driver's points.
+# Each "did you mean" searches all of a driver's points, so a table gets only so many.
 MAX_SUGGESTIONS = 30
 _OF_THE_FIRST_ROW = {"node": None, "alarm": None, "history": False, "deadband": 0}
 
@@ -31,6 +31,8 @@ class ResolvedMapping:
     problems: tuple[Problem, ...] = ()
     units: frozenset[int] = frozenset()
     """The Modbus units that the table names."""
+    lenient: frozenset[str] = frozenset()
+    """See `Header.lenient`."""
 
 
 def default_mapping(driver: Driver) -> ResolvedMapping:
@@ -40,77 +42,88 @@ def default_mapping(driver: Driver) -> ResolvedMapping:
 
 
 def resolve(mapping: MappingFile, driver: Driver) -> ResolvedMapping:
-    sources = point_sources(driver, [entry.row for entry in mapping.entries])
+    sources = point_sources(driver, [parsed.row for parsed in mapping.rows])
     points = {name: source.point for name, source in sources.items()}
     always = [name for name, source in sources.items() if source.diagnostic]
-    found: list[tuple[int, Finding]] = []
-    rows: Numbered = []
-    entries, concessions = _fitted(mapping, points)
-    for entry in entries:
-        line, row = entry.line, entry.row
-        if point := points.get(row.point):
-            if mapping.header.dialect in (EXPORT, KEPWARE):
-                row = exported.with_own_description(row, point)
-            if entry.sound:
-                rows.append((line, row := with_default_type(row, point)))
-                found += [(line, finding) for finding in findings(row, point)]
-            continue
-        fix = f"`gateway points {driver.name}` lists them"
-        if any(action.name == row.point for action in driver.actions):
-            fix = "that is an action, and needs no row"
-        elif len(found) < MAX_SUGGESTIONS:
-            fix = did_you_mean(row.point, points, fix)
-        found.append((line, Finding(f"{driver.name} has no point {quoted(row.point)}", fix)))
-    first = {row.point: (line, row) for line, row in reversed(rows)}
-    found += [*_overlaps(rows), *_shared_coils(rows)]
-    found += [*_repeats(rows, first), *_name_clashes(first, always, driver)]
+    known = {p.line: p for p in mapping.rows if p.sound and p.row.point in points}
+    warnings: list[tuple[object, Problem]] = []
+    while True:
+        rows = _finished(known.values(), points, mapping)
+        first = {row.point: (line, row) for line, row in reversed(rows)}
+        found = [(line, each) for line, row in rows for each in findings(row, points[row.point])]
+        clashes = [*_overlaps(rows), *_shared_coils(rows), *_name_clashes(first, always, driver)]
+        # A row's own mistakes go first, so that a row that leaves Modbus displaces no other.
+        excused = _excused(found, known, points, mapping)
+        if not (excused := excused or _excused(clashes, known, points, mapping)):
+            break
+        for line, (parsed, warning) in excused.items():
+            known[line] = parsed
+            problem = Problem(mapping.name, line, warning.cause, warning.fix, warning=True)
+            warnings.append(((warning.fields, warning.fix, parsed.switched_off and line), problem))
+    found += [*_unknown_points(mapping, points, driver), *clashes, *_repeats(rows, first)]
+    problems = (Problem(mapping.name, line, f.cause, f.fix, f.warning) for line, f in found)
     unmapped = [MappingRow(point=name) for name in always if name not in first]
     return ResolvedMapping(
         tuple(map(shared, (*(row for _, row in rows), *unmapped))),
         spans_of(row for _, row in rows),
         coils_of(row for _, row in rows),
         tuple(sorted(name for name in first if points[name].service)),
-        (*concessions, *(Problem(mapping.name, line, *finding) for line, finding in found)),
-        frozenset(entry.fields["unit"] for entry in entries if "unit" in entry.fields),
+        (*summarised(warnings), *problems),
+        frozenset(parsed.fields["unit"] for parsed in mapping.rows if "unit" in parsed.fields),
+        mapping.header.lenient,
     )
 
 
-def _fitted(mapping: MappingFile, points: Mapping[str, Point]) -> tuple[list[Entry], list[Problem]]:
-    """The entries without the lenient cells that would be errors, and a warning for those."""
-    if not (lenient := mapping.header.lenient):
-        return mapping.entries, []
-    entries = {entry.line: entry for entry in mapping.entries}
-    warnings: list[tuple[object, Problem]] = []
-
-    def leave_out(line: int, columns: set[str], error: Finding) -> None:
-        if headings := mapping.header.headings(columns & entries[line].parts.keys()):
-            entries[line] = entries[line].without(columns)
-            cause = f"{error.cause}, so the row is read without {headings}"
-            problem = Problem(mapping.name, line, cause, error.fix, warning=True)
-            warnings.append(((headings, error.fix), problem))
-
-    known = {e.line: points[e.row.point] for e in mapping.entries if e.row.point in points}
-    for line, point in known.items():
-        entry = entries[line]
-        if not lenient.isdisjoint(entry.parts) and (error := giving_way.first_error(entry, point)):
-            leave_out(line, giving_way.least_loss(entry, point, lenient), error)
-    if lenient & PLACING:
-        rows = [(line, with_default_type(entries[line].row, p)) for line, p in known.items()]
-        for line, error in _overlaps(rows):
-            leave_out(line, with_dependents(PLACING) & lenient, error)
-    if "coil" in lenient:
-        for line, error in _shared_coils([(line, entries[line].row) for line in known]):
-            leave_out(line, {"coil"}, error)
-    return list(entries.values()), summarised(warnings)
+def _finished(
+    parsed_rows: Collection[ParsedRow], points: Mapping[str, Point], mapping: MappingFile
+) -> Numbered:
+    """The rows as they will run. A point that is closed on one of its rows is closed on all."""
+    closed = {parsed.row.point for parsed in parsed_rows if parsed.row.closed}
+    rows = []
+    for parsed in parsed_rows:
+        row = with_default_type(parsed.row, point := points[parsed.row.point])
+        if mapping.header.dialect in (EXPORT, KEPWARE):
+            row = exported.with_own_description(row, point)
+        rows.append((parsed.line, row.with_writes_closed() if row.point in closed else row))
+    return rows
 
 
-def _registers(row: MappingRow) -> range:
-    return range(0) if row.address is None else range(row.address, row.address + row.size)
+def _excused(
+    found: Iterable[tuple[int, Finding]],
+    known: Mapping[int, ParsedRow],
+    points: Mapping[str, Point],
+    mapping: MappingFile,
+) -> dict[int, tuple[ParsedRow, Finding]]:
+    """By line, each row that has a lenient cell behind an error, without it, and the warning."""
+    excused: dict[int, tuple[ParsedRow, Finding]] = {}
+
+    def is_excused(line: int, error: Finding) -> bool:
+        parsed = known[line]
+        if result := lenient.excuse(parsed, points[parsed.row.point], error, mapping):
+            excused.setdefault(line, result)
+        return bool(result)
+
+    for line, error in found:
+        if not is_excused(line, error) and (other := error.other_line):
+            is_excused(other, error._replace(fields=known[other].row.placing_fields))
+    return excused
+
+
+def _unknown_points(
+    mapping: MappingFile, points: Mapping[str, Point], driver: Driver
+) -> Iterator[tuple[int, Finding]]:
+    for count, parsed in enumerate(p for p in mapping.rows if p.row.point not in points):
+        name, fix = parsed.row.point, f"`gateway points {driver.name}` lists them"
+        if any(action.name == name for action in driver.actions):
+            fix = "that is an action, and needs no row"
+        elif count < MAX_SUGGESTIONS:
+            fix = did_you_mean(name, points, fix)
+        yield parsed.line, Finding(f"{driver.name} has no point {quoted(name)}", fix)
 
 
 def spans_of(rows: Iterable[MappingRow]) -> tuple[range, ...]:
     spans: list[range] = []
-    for span in sorted(filter(None, map(_registers, rows)), key=min):
+    for span in sorted(filter(None, (row.registers for row in rows)), key=min):
         if spans and span.start <= spans[-1].stop:
             spans[-1] = range(spans[-1].start, max(span.stop, spans[-1].stop))
         elif span.stop <= LAST_REGISTER + 1:
@@ -119,8 +132,7 @@ def spans_of(rows: Iterable[MappingRow]) -> tuple[range, ...]:
 
 
 def coils_of(rows: Iterable[MappingRow]) -> tuple[range, ...]:
-    coils = sorted(row.coil for row in rows if row.coil is not None)
-    return tuple(range(coil, coil + 1) for coil in coils)
+    return tuple(sorted((row.coils for row in rows if row.coils), key=min))
 
 
 def _overlaps(rows: Numbered) -> Iterator[tuple[int, Finding]]:
@@ -128,7 +140,7 @@ def _overlaps(rows: Numbered) -> Iterator[tuple[int, Finding]]:
     for line, row in rows:
         clashes = (
             (register, other_line, other)
-            for register in _registers(row)
+            for register in row.registers
             for other_line, other in holders.get(register, ())
             if row.bit is None or other.bit in (None, row.bit)
         )
@@ -137,9 +149,10 @@ def _overlaps(rows: Numbered) -> Iterator[tuple[int, Finding]]:
             cause = f"{row.point} overlaps {other.point} (line {other_line}) at register {register}"
             wide = max(row, other, key=lambda each: each.size)
             size = f"; {wide.type} takes {wide.size} registers" if wide.size > 1 else ""
-            yield line, Finding(cause, f"move one of them{size}")
+            fix, fields = f"move one of them{size}", row.placing_fields
+            yield line, Finding(cause, fix, fields=fields, other_line=other_line)
         else:
-            for register in _registers(row):
+            for register in row.registers:
                 holders.setdefault(register, []).append((line, row))
 
 
@@ -150,7 +163,7 @@ def _shared_coils(rows: Numbered) -> Iterator[tuple[int, Finding]]:
             other_line, other = holders.setdefault(row.coil, (line, row))
             if other_line != line:
                 cause = f"{row.point} overlaps {other.point} (line {other_line}) at coil {row.coil}"
-                yield line, Finding(cause, "move one of them")
+                yield line, Finding(cause, "move one of them", fields=("coil",))
 
 
 def _repeats(
@@ -192,7 +205,7 @@ def _name_clashes(
         above = (leaves[folder] for folder in _folders_of(node) if folder in leaves)
         if other := leaves.get(node) or folders.get(node) or next(above, None):
             fix = "choose a name that is neither another node's nor a folder's"
-            yield line, Finding(f"node {quoted(node)} clashes with {other}", fix)
+            yield line, Finding(f"node {quoted(node)} clashes with {other}", fix, fields=("node",))
         else:
             add(node, f"the node of {point} (line {line})")
 

@@ -8,38 +8,30 @@ from pathlib import Path
 from gateway.config.mapping.addresses import Cells, Fields
 from gateway.config.mapping.header import Header
 from gateway.config.mapping.row import MappingRow
-from gateway.formats.problems import Problem
+from gateway.formats.problems import Problem, quoted
 
 PLACING = frozenset({"register", "reference"})
-_ENCODING = frozenset({"type", "scale", "offset", "scaling", "order", "bit"})
-_LIMITS = frozenset({"min", "max"})
-
-
-def with_dependents(columns: Collection[str]) -> set[str]:
-    """These columns, and those that must be left out along with them.
-
-    A row is not put on Modbus, nor made writable, by half of what its author wrote.
-    """
-    columns = set(columns)
-    if columns & _ENCODING:
-        columns |= {*PLACING, "access"}
-    if columns & _LIMITS:
-        columns.add("access")
-    return columns | {"bit"} if columns & PLACING else columns
+CLOSING = frozenset({"min", "max", "scaling"})
+"""A mistake in one of these closes the point's writes. Kepware's `scaling` can hold limits."""
+OFF_MODBUS = frozenset({"address", "type", "scale", "offset", "scaling", "order", "bit"})
+"""A mistake in one of these takes the row off Modbus."""
 
 
 @dataclass(frozen=True)
-class Entry:
+class ParsedRow:
     line: int
     cells: Cells
     parts: Mapping[str, Fields]
-    """By column, what its cell says."""
+    """By column, what its cell says. A cell that cannot be read has no part."""
     sound: bool = True
-    """One with a bad cell keeps only its point, so that one mistake is told once."""
+    """False if it has an error. It then keeps only its point, so that no more errors follow."""
+    mistakes: frozenset[str] = frozenset()
+    """The lenient columns, and fields, that are set aside: see `lenient.py`."""
 
     @cached_property
     def fields(self) -> Fields:
-        return {name: value for part in self.parts.values() for name, value in part.items()}
+        obeyed = (part for column, part in self.parts.items() if column not in self.mistakes)
+        return {name: value for part in obeyed for name, value in part.items()}
 
     @cached_property
     def row(self) -> MappingRow:
@@ -48,9 +40,21 @@ class Entry:
         base = fields.pop("base", 0)
         for place in fields.keys() & {"address", "coil"}:
             fields[place] -= base
-        return MappingRow(**fields)
+        row = MappingRow(**fields)
+        row = row.off_modbus() if self.mistakes & OFF_MODBUS else row
+        return row.with_writes_closed() if self.mistakes & CLOSING else row
 
-    def without(self, columns: Collection[str]) -> "Entry":
+    @property
+    def switched_off(self) -> bool:
+        """Whether a mistake costs it more than the cell. Each such cell gets its own warning."""
+        return bool(self.mistakes & (CLOSING | OFF_MODBUS))
+
+    def columns_of_fields(self, among: frozenset[str]) -> dict[str, str]:
+        """By field, which of these columns sets it."""
+        obeyed = (column for column in self.parts if column in among - self.mistakes)
+        return {name: column for column in obeyed for name in self.parts[column]}
+
+    def without(self, columns: Collection[str]) -> "ParsedRow":
         return replace(self, parts={c: part for c, part in self.parts.items() if c not in columns})
 
 
@@ -58,16 +62,15 @@ class Entry:
 class MappingFile:
     name: Path | str
     header: Header
-    entries: list[Entry] = field(default_factory=list)
+    rows: list[ParsedRow] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
     def report(self, line: int, cause: str, fix: str, *, warning: bool = False) -> None:
         self.problems.append(Problem(self.name, line, cause, fix, warning))
 
-    def without(self, columns: Collection[str]) -> "MappingFile":
-        """Only lenient columns can be left out."""
-        left_out = with_dependents(columns) & self.header.lenient
-        return replace(self, entries=[entry.without(left_out) for entry in self.entries])
+    def cell_text(self, parsed: ParsedRow, column: str) -> str:
+        """A cell with its heading, for a message."""
+        return f"{self.header.columns[column].text} {quoted(parsed.cells[column])}"
 
 
 def summarised(alike: Iterable[tuple[object, Problem]]) -> list[Problem]:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from gateway.config.sections.values import Duration, HostPort, Listen, Networks, Section, as_list
 from southbound.settings import LineSettings, Parity, Rs485
 
-# Slots below these are unit ids. The online bits of all slots fit in one read.
+# Slots 1 to 247 belong to the unit ids. Below 2000, one read can fetch every slot's online bit.
 EXTRA_SLOTS = range(248, 2000)
 WATCHDOG_REGISTERS = range(300, 400)
 

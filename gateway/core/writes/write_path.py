@@ -100,6 +100,8 @@ def may_write(
         return allowed
     if point is None or not point.writable:
         return Result(Outcome.NOT_WRITABLE, f"{name} is not a setpoint or a command")
+    if row and row.closed:
+        return Result(Outcome.NOT_WRITABLE, f"a limit of {name} in the mapping is a mistake")
     if not (caller.local or (row and row.access == "rw")):
         return Result(Outcome.NOT_WRITABLE, f"the mapping does not give {name} access rw")
     return OK

@@ -37,7 +37,7 @@ def test_points_that_give_way_are_still_served_elsewhere(check):
 def test_coils_of_your_own_that_overlap_are_named(check):
     other = "driver: toy, address: 1, unit: 1, base: 1100, mapping: m.csv"
     report = check(packed(other), m_csv="point,register,coil\nlamp,500,100\n")
-    only_problem(report, 1, "other overlaps pool at coil 1200 of unit 1", warning=True)
+    only_problem(report, 5, "other overlaps pool at coil 1200 of unit 1", warning=True)
     pool, other = report.site.devices
     assert (pool.rows[0].coil, other.rows[0].coil) == (0, None)
 

@@ -1,5 +1,7 @@
 import asyncio
 
+import pytest
+
 from gateway.modbus.watchdog import State
 from southbound import Reading
 from tests.gateway.modbus.plc import ADMIN, GATEWAY, LOW, connected, serving, site
@@ -36,6 +38,17 @@ async def test_it_waits_for_a_first_heartbeat_then_writes_once_each_time_it_stop
         await s.runtime.devices["toy1"].read_now(["fan"])
         assert await s.plc.write(HEARTBEAT, 9, unit=GATEWAY) == 0
         await until(lambda: s.toy.state["fan"])
+
+
+@pytest.mark.parametrize("least", ["1O", "10"])
+async def test_a_setpoint_that_the_mapping_forbids_is_the_only_one_left_out(
+    tmp_path, caplog, least
+):
+    (tmp_path / "toy.csv").write_text(f"point,register,Min value\nlimit.low,0,{least}\nfan,2,")
+    async with serving(tmp_path, watched("50ms", device=", mapping: toy.csv")) as s:
+        assert await s.plc.write(HEARTBEAT, 1, unit=GATEWAY) == 0
+        await until(lambda: "could not set limit.low" in caplog.text)
+        assert list(s.toy.applied) == [("fan", 1)]
 
 
 async def test_heartbeats_hold_it_off(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 
 from gateway.config.mapping.columns import COLUMNS, manual
-from gateway.config.mapping.file import read_mapping
+from gateway.config.mapping.reader import read_mapping
 from gateway.config.mapping.row import MappingRow
 from tests.gateway.config.reports import only_problem, rows_of, workbook
 from tests.support.command import gateway
@@ -76,7 +76,7 @@ async def test_check_says_which_heading_it_took(check_mapping):
         ("register;Address\nfan;1;2", 1, "'Address' is ignored", {"address": 1}),
         ("Адрес;Регистр\nfan;1;2", 1, "'Адрес' is ignored", {"address": 2}),
         ("register;Ref\nfan;1;40009", 2, "differ", {"address": 1}),
-        ("Мин;Макс\nlimit.low;?;50", 2, "without 'Мин'", {"min": None, "max": 50}),
+        ("Мин;Макс\nlimit.low;?;50", 2, "Мин '?'", {"min": None, "max": 50}),
         ("Мин;Макс\nlimit.low;50;10", 2, "no value", {"min": None, "max": None}),
         ("Адрес;Мин;Макс\noverheat;3;0;1", 2, "is for numbers", {"address": 3, "max": None}),
         ("Адрес;Доступ\ntemperature;3;rw", 2, "a measurement", {"address": 3, "access": "r"}),
@@ -84,7 +84,7 @@ async def test_check_says_which_heading_it_took(check_mapping):
         ("register;Смещение\nfan;1;1\ntemperature;2;2", 1, "is ignored", {"offset": 0}),
         ("Адрес\nfan;1\nlamp;1", 3, "overlaps", {"address": 1}),
         ("Адрес\nfan;1\n;2", 3, "names no point", {"address": 1}),
-        ("Имя узла\nfan;status", 1, "clashes", {"node": None}),
+        ("Имя узла\nfan;status", 2, "clashes", {"node": None}),
         (
             "Адрес;Множитель;Доступ\nlimit.low;3;01.янв;rw",
             2,
@@ -93,7 +93,9 @@ async def test_check_says_which_heading_it_took(check_mapping):
         ),
     ],
 )
-def test_a_column_that_was_once_ignored_gives_way(check_mapping, table, line, words, fields):
+def test_a_column_that_was_once_ignored_never_stops_the_site(
+    check_mapping, table, line, words, fields
+):
     report = check_mapping(f"point;{table}")
     only_problem(report, line, words, warning=True)
     assert next(report.site.devices).rows[0].model_dump(include=set(fields)) == fields
@@ -115,11 +117,14 @@ SHARED_UNIT = """
 
 
 @pytest.mark.parametrize(
-    ("base", "least", "words", "kept"),
-    [(0, 5, "without 'Адрес', or else e overlaps d", (None, 5)), (9, 10, "'Мин'", (3, None))],
+    ("base", "least", "line", "words", "kept"),
+    [
+        (0, 5, 8, "e overlaps d at register 3", (None, 5)),
+        (9, 10, 2, "min, 10, so the watchdog will not write it", (3, 10)),
+    ],
 )
-def test_it_gives_way_to_the_site_too(check, base, least, words, kept):
+def test_nor_does_a_clash_with_the_site_file(check, base, least, line, words, kept):
     report = check(SHARED_UNIT % base, m_csv=f"point;Адрес;Мин;Архив\nlimit.low;3;{least};да")
-    only_problem(report, 1, words, warning=True)
+    only_problem(report, line, words, warning=True)
     row = next(report.site.devices).rows[0]
     assert (row.address, row.min, row.history) == (*kept, True)

@@ -1,12 +1,12 @@
-"""What a mapping may say, though its author surely meant something else. Warnings only."""
+"""Warnings for cells that are legal, though their author surely meant something else."""
 
 from collections.abc import Iterator
 
 from gateway.config.mapping import cells
 from gateway.config.mapping.dialects import FIRST_EXPORT, KEPWARE
-from gateway.config.mapping.table import Entry, MappingFile, summarised
+from gateway.config.mapping.table import MappingFile, ParsedRow, summarised
 from gateway.config.sections.values import LIKELY_MILLISECONDS
-from gateway.formats.letters import as_latin
+from gateway.formats.lookalikes import as_latin
 from gateway.formats.problems import Problem, quoted
 
 INPUT_REFERENCES = range(30_001, 40_000)
@@ -17,10 +17,10 @@ DATE_SERIALS = range(40_179, 55_154)
 def add_warnings(mapping: MappingFile) -> None:
     """Also drops an `offset` that is really the address, if it has another heading."""
     mapping.problems += summarised(
-        (kind, Problem(mapping.name, entry.line, cause, fix, warning=True))
-        for entry in mapping.entries
-        if entry.sound
-        for kind, cause, fix in _doubts(entry, mapping)
+        (kind, Problem(mapping.name, parsed.line, cause, fix, warning=True))
+        for parsed in mapping.rows
+        if parsed.sound
+        for kind, cause, fix in _mistakes_in(parsed, mapping)
     )
     line = mapping.header.row.line
     if mapping.header.dialect is FIRST_EXPORT:
@@ -29,22 +29,22 @@ def add_warnings(mapping: MappingFile) -> None:
             "and a device's `base` is added to its registers again"
         )
         mapping.report(line, cause, "export the original mapping anew", warning=True)
-    if why := _offset_is_address(mapping.entries):
+    if why := _offset_is_address(mapping.rows):
         cause, fix = f"`{mapping.header.columns['offset'].text}` {why}", "put # before its heading"
         if "offset" not in mapping.header.renamed:
             cause += ", yet it is added to each value"
         else:
             cause += ", and is ignored"
-            mapping.entries = [entry.without(["offset"]) for entry in mapping.entries]
+            mapping.rows = [parsed.without(["offset"]) for parsed in mapping.rows]
         mapping.report(line, cause, f"{fix}, or name it `register`", warning=True)
 
 
-def _doubts(entry: Entry, mapping: MappingFile) -> Iterator[tuple[str, str, str]]:
+def _mistakes_in(parsed: ParsedRow, mapping: MappingFile) -> Iterator[tuple[str, str, str]]:
     """The kind, cause and fix of each."""
-    row = entry.row
-    given = {column: entry.cells[column] for column in entry.parts}
+    row = parsed.row
+    given = {column: parsed.cells[column] for column in parsed.parts}
     register, poll, scale = (given.get(column, "") for column in ("register", "poll", "scale"))
-    is_input = register.isdigit() and entry.fields.get("address") in INPUT_REFERENCES
+    is_input = register.isdigit() and parsed.fields.get("address") in INPUT_REFERENCES
     if is_input and "reference" not in given and cells.whole(register) in INPUT_REFERENCES:
         cause = f"{register} looks like an input register's reference, but is taken as zero-based"
         meant, wire = int(register) - INPUT_REFERENCES[0], int(register)
@@ -67,15 +67,15 @@ def _doubts(entry: Entry, mapping: MappingFile) -> Iterator[tuple[str, str, str]
         cause = f"the export does not hold the word order, so {row.point} has its high word first"
         yield "order", cause, "add a column `order`: CDAB if Kepware has First Word Low, or ABCD"
     if (node_id := given.get("node_id")) and not node_id.endswith(f".{row.node or row.point}"):
-        first = next(e for e in mapping.entries if e.row.point == row.point)
-        if first is entry:
+        first = next(e for e in mapping.rows if e.row.point == row.point)
+        if first is parsed:
             yield "node", f"node_id {quoted(node_id)} is only shown", "write the name in `node`"
 
 
-def _offset_is_address(entries: list[Entry]) -> str | None:
-    """Many register lists call the address an offset."""
-    rows = [entry.row for entry in entries if "offset" in entry.parts]
-    placed = [entry.row for entry in entries if entry.row.address is not None]
+def _offset_is_address(parsed_rows: list[ParsedRow]) -> str | None:
+    """Why the `offset` column seems to hold addresses, as many register lists call them."""
+    rows = [parsed.row for parsed in parsed_rows if "offset" in parsed.parts]
+    placed = [parsed.row for parsed in parsed_rows if parsed.row.address is not None]
     if not any(row.offset for row in rows):
         return None
     if not placed:

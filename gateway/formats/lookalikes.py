@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 _CYRILLIC, _LATIN = "аеёорсухіјѕвкмнт", "aeeopcyxijsbkmht"
-# A file with no Cyrillic but such slips reads as Windows-1252, which makes other letters of them.
+# A file whose only Cyrillic is these stray letters is decoded as Windows-1252, where а becomes à.
 _SLIPS = "аеорсух"
 _TWINS = str.maketrans(
     _CYRILLIC + _SLIPS.encode("cp1251").decode("cp1252"),

@@ -1,15 +1,15 @@
-"""From the rows of a mapping table to its entries."""
+"""From the bytes of a mapping to its parsed rows, with a problem for each bad cell."""
 
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from gateway.config.mapping import addresses, doubts
+from gateway.config.mapping import addresses, lenient, likely_mistakes, notes
 from gateway.config.mapping.addresses import Cells, Fields
 from gateway.config.mapping.cells import DASHES, BadCell
 from gateway.config.mapping.dialects import EXPORT, KEPWARE
 from gateway.config.mapping.header import Header, find_header, names_points, read_header
-from gateway.config.mapping.table import PLACING, Entry, MappingFile, summarised, with_dependents
+from gateway.config.mapping.table import PLACING, MappingFile, ParsedRow, summarised
 from gateway.formats.problems import Problem, quoted, refusal
 from gateway.formats.sheets import unguarded
 from gateway.formats.tables import is_comment, is_workbook, read_rows
@@ -21,7 +21,7 @@ _VERSION_COMMENT = re.compile(r"#\s*version\s*[:=]\s*(\S*)", re.IGNORECASE)
 
 
 def rows_of(data: bytes, name: Path | str) -> list[Row]:
-    """With titles and comments. Raises ConfigError."""
+    """All the file's rows, titles and comments included. Raises ConfigError."""
     return read_rows(data, name, ("point".__eq__, names_points))
 
 
@@ -36,16 +36,20 @@ def read_mapping(data: bytes, name: Path | str) -> MappingFile:
     if header.dialect in (EXPORT, KEPWARE) and not is_workbook(data):
         body = [Row(row.line, tuple(map(unguarded, row.cells))) for row in body]
     filled = [_cells(row, header) for row in body]
+    # With a column of notes out of the way, another heading for the same column may count.
+    while places := set(notes.columns_of_notes(header, filled)):
+        mapping.header = header = read_header(header.row, name, header.notes | places)
+        filled = [_cells(row, header) for row in body]
     for column in PLACING:
         addresses.restore_bits(filled, column)
     reader = _RowReader(mapping)
     for row, cells in zip(body, filled, strict=True):
         reader.read(row, cells)
     mapping.problems += summarised(reader.warnings)
-    if not mapping.entries and not mapping.problems:
+    if not mapping.rows and not mapping.problems:
         mapping.report(header.row.line, "the table has no rows", "add one per point", warning=True)
     _report_ignored_columns(body, mapping)
-    doubts.add_warnings(mapping)
+    likely_mistakes.add_warnings(mapping)
     return mapping
 
 
@@ -94,13 +98,14 @@ def _holds_data(row: Row, place: int) -> bool:
 
 def _report_ignored_columns(body: Sequence[Row], mapping: MappingFile) -> None:
     header = mapping.header
-    unsound = {entry.line for entry in mapping.entries if not entry.sound}
+    unsound = {parsed.line for parsed in mapping.rows if not parsed.sound}
     for place in sorted(header.ignored):
         heading = header.row.cells[place]
         held = (row for row in body if _holds_data(row, place) and row.line not in unsound)
         if header.misspelt(place) or any(heading or row.cells[place][0] != "#" for row in held):
             what = f"the column {quoted(heading)}" if heading else f"column {place + 1}"
             cause = f"{what} is ignored" + ("" if heading else ", since it has no heading")
+            cause += ", since it holds only notes" if place in header.notes else ""
             mapping.report(header.row.line, cause, header.advice(place), warning=True)
 
 
@@ -127,18 +132,18 @@ class _RowReader:
         if stray := _stray_cell(row, self._header.row):
             fix = "put quotes around a cell with a comma in it, or give the column a heading"
             report(row.line, f"{quoted(stray)} is in no column", fix)
-        elif entry := self._entry(row.line, cells):
-            self._mapping.entries.append(entry)
+        elif parsed := self._parsed(row.line, cells):
+            self._mapping.rows.append(parsed)
             return
         named = {"point": columns["point"].read(cells["point"], cells)}
-        self._mapping.entries.append(Entry(row.line, cells, named, sound=False))
+        self._mapping.rows.append(ParsedRow(row.line, cells, named, sound=False))
 
-    def _entry(self, line: int, cells: Cells) -> Entry | None:
+    def _parsed(self, line: int, cells: Cells) -> ParsedRow | None:
         parts: dict[str, Fields] = {}
         given: set[str] = set()
         bad: dict[str, BadCell] = {}
         strict = {column: cell for column, cell in cells.items() if column not in self._lenient}
-        # Where two disagree, the lenient one comes later and gives way.
+        # Where two disagree, the lenient one is read later, and counts as the mistake.
         for column in dict.fromkeys((*strict, *cells)):
             try:
                 row = strict if column in strict else cells
@@ -149,23 +154,20 @@ class _RowReader:
                 given.update(part)
             except BadCell as error:
                 bad[column] = error
-        entry = Entry(line, cells, parts)
-        if entry.fields.get("base", 0) > entry.fields.get("address", addresses.LAST_REGISTER):
+        parsed = ParsedRow(line, cells, parts)
+        if parsed.fields.get("base", 0) > parsed.fields.get("address", addresses.LAST_REGISTER):
             bad["device_base"] = BadCell("is above the row's register", "the register includes it")
-        elif entry.fields.get("base", 0) > entry.fields.get("coil", addresses.LAST_REGISTER):
+        elif parsed.fields.get("base", 0) > parsed.fields.get("coil", addresses.LAST_REGISTER):
             bad["coil"] = BadCell("is below the row's device_base", "the coil includes it")
         for column, why in bad.items():
-            cause = f"{self._header.columns[column].text} {quoted(cells[column])} {why.cause}"
+            cause = f"{self._mapping.cell_text(parsed, column)} {why.cause}"
             if column not in self._lenient:
                 self._mapping.report(line, cause, why.fix)
-                continue
-            left_out = with_dependents([column]) & self._lenient & cells.keys()
-            cause += f", so the row is read without {self._header.headings(left_out)}"
-            problem = Problem(self._mapping.name, line, cause, why.fix, warning=True)
-            self.warnings.append(((column, why.cause), problem))
-        if bad.keys() - self._lenient:
-            return None
-        return entry.without(with_dependents(bad) & self._lenient) if bad else entry
+            else:
+                parsed, result = lenient.set_aside(parsed, [column], self._mapping)
+                problem = Problem(self._mapping.name, line, cause + result, why.fix, warning=True)
+                self.warnings.append(((column, why.cause, parsed.switched_off and line), problem))
+        return None if bad.keys() - self._lenient else parsed
 
     def _check_agreement(self, part: Fields, parts: dict[str, Fields], cells: Cells) -> None:
         for column, other in parts.items():
@@ -177,7 +179,7 @@ class _RowReader:
 
 
 def _stray_cell(row: Row, header: Row) -> str | None:
-    """A sign that a comma within a cell has split it. Notes beside the table are harmless."""
+    """A cell under no heading, which shows that a comma has split a cell. A # note is none."""
     for index, cell in enumerate(row.cells):
         if index >= len(header.cells):
             if cell:
