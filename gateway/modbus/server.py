@@ -9,15 +9,15 @@ from time import monotonic
 
 from gateway.config.sections.modbus import ModbusSection
 from gateway.core.runtime import Runtime
-from gateway.modbus.clients import Clients
-from gateway.modbus.command_registers import CommandRegisters
-from gateway.modbus.connection import TcpConnection
-from gateway.modbus.functions import Functions
-from gateway.modbus.held_words import HeldWords
-from gateway.modbus.pymodbus_hooks import Server
-from gateway.modbus.register_map import RegisterMap
-from gateway.modbus.rtu_connection import RtuConnection
-from gateway.modbus.serial_slave import SerialSlave
+from gateway.modbus.commands.command_registers import CommandRegisters
+from gateway.modbus.commands.held_words import HeldWords
+from gateway.modbus.dispatcher import Dispatcher
+from gateway.modbus.registers.register_map import RegisterMap
+from gateway.modbus.rtu.serial_slave import SerialSlave
+from gateway.modbus.tcp.clients import Clients
+from gateway.modbus.tcp.connection import TcpConnection
+from gateway.modbus.tcp.pymodbus_hooks import Server
+from gateway.modbus.tcp.rtu_connection import RtuConnection
 from gateway.modbus.watchdog import Watchdogs
 from gateway.modbus.write_requests import WriteRequests
 
@@ -31,18 +31,18 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
     registers, commands = RegisterMap(), CommandRegisters(words)
     watchdogs = Watchdogs(runtime, lambda sources: registers.gateway.show(sources))
     requests = WriteRequests(commands, runtime.audit)
-    functions = Functions(registers, requests, watchdogs, runtime.stalls)
-    clients = Clients(_section(runtime), functions)
-    slave = SerialSlave(functions, runtime.alarms, runtime.tasks)
+    dispatcher = Dispatcher(registers, requests, watchdogs, runtime.stalls)
+    clients = Clients(_section(runtime), dispatcher)
+    slave = SerialSlave(dispatcher, runtime.alarms, runtime.tasks)
 
     def follow_site(_: object = None) -> None:
         section = _section(runtime)
         watchdogs.configure(section.watchdogs)
         registers.rebuild(section, runtime.devices, watchdogs)
-        permitted = functions.recent_writes.words(clients.may_write)
+        permitted = dispatcher.recent_writes.words(clients.may_write)
         clients.configure(section)
         slave.configure(section)
-        recent = functions.recent_writes.words(clients.may_write)
+        recent = dispatcher.recent_writes.words(clients.may_write)
         commands.follow(registers.tables(), recent, permitted)
         commands.buttons.keep_only(set(runtime.devices.values()))
 
@@ -72,7 +72,7 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
             log.info("Modbus RTU over TCP on %s", rtu_listen)
         stack.callback(clients.drop_all)
         # Before the connections close, so that a write in flight gets its answer.
-        for part in (functions, watchdogs):
+        for part in (dispatcher, watchdogs):
             stack.push_async_callback(part.finish)
         for listing in (clients.listing, slave.listing):
             runtime.client_lists.append(listing)

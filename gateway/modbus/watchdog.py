@@ -13,7 +13,7 @@ from gateway.core.runtime import Runtime
 from gateway.core.state.audit import AuditEntry
 from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.write_path import Item, write
-from gateway.modbus.unit import Own
+from gateway.modbus.registers.unit import ServerValue
 from gateway.status import Outcome
 
 log = logging.getLogger(__name__)
@@ -40,8 +40,8 @@ class Watchdog:
     def __init__(self, name: str, section: WatchdogSection, owner: "Watchdogs") -> None:
         self.name = name
         self.section = section
-        self.heartbeat = Own()
-        self.state = Own(State.WAITING)
+        self.heartbeat = ServerValue()
+        self.state = ServerValue(State.WAITING)
         self.alarm = owner.runtime.alarms.declare(
             f"watchdog.{name}", f"The Modbus heartbeat of {name} has stopped", SEVERITY
         )
@@ -85,7 +85,7 @@ class Watchdog:
 class Watchdogs:
     """Each is known by its name, so that a reload leaves it running."""
 
-    def __init__(self, runtime: Runtime, show: Callable[[list[Own]], None]) -> None:
+    def __init__(self, runtime: Runtime, show: Callable[[list[ServerValue]], None]) -> None:
         self.runtime = runtime
         self.show = show
         self.at: dict[int, Watchdog] = {}

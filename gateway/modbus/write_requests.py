@@ -16,12 +16,12 @@ from gateway.core.writes.queue import too_late
 from gateway.core.writes.repeats import FRESH, MAX_PAUSE
 from gateway.core.writes.sender import Results
 from gateway.core.writes.write_path import ABANDONED, Item, check, may_write, refuse, submit, write
-from gateway.modbus.buttons import Press
-from gateway.modbus.changes import Change, bit_changes, changes_of
-from gateway.modbus.command_life import Step
-from gateway.modbus.command_registers import CommandRegisters
+from gateway.modbus.commands.buttons import Press
+from gateway.modbus.commands.command_life import Step
+from gateway.modbus.commands.command_registers import CommandRegisters
 from gateway.modbus.pdu import MaskWrite, Write
-from gateway.modbus.unit import Field, Unit
+from gateway.modbus.registers.requested_values import Change, bit_changes, changes_of
+from gateway.modbus.registers.unit import Field, Unit
 from gateway.status import Outcome
 from southbound import DeviceError, Written
 
@@ -33,7 +33,7 @@ NOTHING_TO_MASK = Result(Outcome.REFUSED, "the register has no current value to 
 class Origin(NamedTuple):
     caller: Caller
     unit_id: int
-    """As in a `Wire`."""
+    """As in a `WireAddress`."""
     arrival: Arrival
 
 
@@ -57,8 +57,8 @@ class WriteRequests:
             request = _masked(field, request)
         return self._begin(origin, unit, request, changes_of(unit, request))
 
-    def unheard(self, arrival: Arrival) -> None:
-        self._commands.buttons.unheard(arrival)
+    def answer_lost(self, arrival: Arrival) -> None:
+        self._commands.buttons.answer_lost(arrival)
 
     def _begin(
         self, origin: Origin, unit: Unit, request: Write | MaskWrite, changes: Sequence[Change]

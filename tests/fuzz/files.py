@@ -20,7 +20,7 @@ from gateway.config.mapping.rules import resolve
 from gateway.formats.problems import ConfigError
 from gateway.formats.tables import read_table
 from gateway.formats.yaml_text import parse_yaml
-from gateway.modbus.codec import codec_for
+from gateway.modbus.registers.codec import codec_for
 from southbound import InvalidValue, load_driver
 from southbound.pwm import frames, schedule
 from southbound.pwm.codecs import DARK

@@ -13,9 +13,11 @@ from unittest.mock import AsyncMock, patch
 
 from gateway.config.load import load_site
 from gateway.core.runtime import Runtime
-from gateway.modbus import codec, pdu, rtu_framing, server
-from gateway.modbus.echo import Echo
-from gateway.modbus.framing import Framer, FramingError
+from gateway.modbus import pdu, server
+from gateway.modbus.registers import codec
+from gateway.modbus.rtu import framing as rtu_framing
+from gateway.modbus.rtu.echo import EchoFilter
+from gateway.modbus.tcp.framing import FramingError, TcpFramer
 from southbound import InvalidValue
 from tests.fuzz import scratch, virtual
 from tests.fuzz.target import Target, pack, pick, unpack
@@ -104,7 +106,7 @@ def cut(stream):
 
 def check_framing(data):
     _, pieces = unpack(data, 0)
-    framer, frames, broken = Framer(), [], False
+    framer, frames, broken = TcpFramer(), [], False
     try:
         for now, piece in enumerate(pieces):
             framer.feed(piece, now)
@@ -164,7 +166,7 @@ def check_echo(data):
     """Whatever follows a reply is passed on whole, but for one echo of it."""
 
     async def passed():
-        echo = Echo()
+        echo = EchoFilter()
         echo.expect(reply, 0)
         return b"".join(echo.without(piece, bool(stated % 2)) for piece in filter(None, pieces))
 

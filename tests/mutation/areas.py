@@ -31,11 +31,11 @@ AREAS = {
     "commands": Area(
         [
             "gateway/modbus/command_*.py",
-            "gateway/modbus/held_words.py",
-            "gateway/modbus/recent_writes.py",
+            "gateway/modbus/commands/held_words.py",
+            "gateway/modbus/commands/recent_writes.py",
             "gateway/modbus/write_requests.py",
         ],
         ["tests/gateway/modbus/commands"],
     ),
-    "buttons": Area(["gateway/modbus/buttons.py"], ["tests/gateway/modbus/commands"]),
+    "buttons": Area(["gateway/modbus/commands/buttons.py"], ["tests/gateway/modbus/commands"]),
 }

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from gateway.modbus import held_words
+from gateway.modbus.commands import held_words
 from tests.gateway.modbus.plc import ADMIN, LAMP, RING, connected, line_held, rings, serving, site
 from tests.support.rig import plant
 from tests.support.waiting import until

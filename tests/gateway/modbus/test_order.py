@@ -7,7 +7,8 @@ import pytest
 
 from gateway.core import stalls
 from gateway.core.writes.write_path import Item, write
-from gateway.modbus import command_life, write_requests
+from gateway.modbus import write_requests
+from gateway.modbus.commands import command_life
 from gateway.modbus.watchdog import State
 from tests.gateway.modbus.plc import (
     ADMIN,

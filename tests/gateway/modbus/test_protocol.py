@@ -3,7 +3,7 @@
 import struct
 from importlib import metadata
 
-from gateway.modbus import connection, quick_read
+from gateway.modbus.tcp import connection, quick_read
 from tests.gateway.modbus.plc import (
     FAN,
     GATEWAY,

@@ -4,7 +4,7 @@ import errno
 
 import pytest
 
-from gateway.modbus import command_file
+from gateway.modbus.commands import command_file
 from tests.gateway.modbus.plc import ADMIN, connected, rings, serving, site
 from tests.support.rig import plant
 

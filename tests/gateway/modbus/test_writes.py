@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from gateway.core.writes.write_path import Item, write
-from gateway.modbus import connection
+from gateway.modbus.tcp import connection
 from gateway.status import Outcome
 from tests.gateway.modbus.plc import (
     ADMIN,

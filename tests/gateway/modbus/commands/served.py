@@ -7,7 +7,8 @@ import json
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from gateway.modbus import command_file, server
+from gateway.modbus import server
+from gateway.modbus.commands import command_file
 from tests.fuzz.virtual import Transport
 from tests.gateway.modbus.plc import Plc
 from tests.support import bench

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from gateway.modbus import write_requests
-from gateway.modbus.command_life import Attempt, State
+from gateway.modbus.commands.command_life import Attempt, State
 from gateway.status import Outcome
 from tests.gateway.modbus.commands.served import (
     BITS,
@@ -193,7 +193,7 @@ async def test_a_bug_leaves_no_repeat_hanging(tmp_path, monkeypatch):
         await asyncio.sleep(1)
         raise RuntimeError
 
-    monkeypatch.setattr("gateway.modbus.functions.log.disabled", True)
+    monkeypatch.setattr("gateway.modbus.dispatcher.log.disabled", True)
     async with served(tmp_path) as b:
         monkeypatch.setattr(write_requests, "write", broken)
         assert await together(b.plc.write(START, 1), b.plc.write(START, 1)) == [4, 11]

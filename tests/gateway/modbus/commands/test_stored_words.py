@@ -9,12 +9,12 @@ import pytest
 from gateway.core.alarms.alarms import Alarms
 from gateway.core.writes.arrival import Arrival
 from gateway.formats.problems import ConfigError
-from gateway.modbus import command_file, recent_writes
-from gateway.modbus.command_file import CommandFile
-from gateway.modbus.command_life import Attempt
-from gateway.modbus.framing import Frame
-from gateway.modbus.held_words import HeldWords
-from gateway.modbus.recent_writes import RecentWrites
+from gateway.modbus.commands import command_file, recent_writes
+from gateway.modbus.commands.command_file import CommandFile
+from gateway.modbus.commands.command_life import Attempt
+from gateway.modbus.commands.held_words import HeldWords
+from gateway.modbus.commands.recent_writes import RecentWrites
+from gateway.modbus.tcp.framing import Frame
 from gateway.status import Outcome
 from tests.gateway.modbus.commands.served import FILE, full_disk, stored
 from tests.support.bench import stall, timeless

@@ -1,0 +1,93 @@
+"""The gateway's own unit. Each address follows from what the site file states, not from order."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from gateway.config.mapping.row import MappingRow, RegisterType
+from gateway.config.sections.modbus import EXTRA_SLOTS
+from gateway.core.live_device import LiveDevice
+from gateway.modbus.registers.codec import codec_for
+from gateway.modbus.registers.places import Place, Places
+from gateway.modbus.registers.unit import Field, Part, ServerValue, Unit
+from gateway.modbus.watchdog import Watchdog
+
+log = logging.getLogger(__name__)
+
+HEARTBEAT = 0
+UPTIME = 2
+ONLINE_BITS = 100
+WATCHDOG_STATE_OFFSET = 100
+STATUS_BLOCKS = 1000
+STATUS_BLOCK_SIZE = 20
+
+
+def _row(point: str, type: RegisterType, address: int = 0, bit: int | None = None) -> MappingRow:
+    return MappingRow(point=point, type=type, address=address, bit=bit)
+
+
+def _places(*rows: MappingRow) -> Places:
+    return Places([Place(row.address or 0, row, codec_for(row)) for row in rows])
+
+
+# As at the start of every shipped mapping.
+STATUS_BLOCK = (
+    _row("status.online", "uint16", 0),
+    _row("status.age", "uint16", 1),
+    _row("status.heartbeat", "uint16", 2),
+    _row("status.last_error", "uint16", 3),
+    _row("status.write_result", "uint16", 4),
+    _row("status.write_sequence", "uint16", 5),
+    _row("status.exchanges", "uint32", 6),
+    _row("status.errors", "uint32", 8),
+    _row("status.writes", "uint32", 10),
+    _row("status.writes_throttled", "uint32", 12),
+)
+_STATUS = _places(*STATUS_BLOCK)
+_ONLINE = [_places(_row("status.online", "bool", bit=bit)) for bit in range(16)]
+_SHORT, _LONG = _row("", "uint16"), _row("", "uint32")
+
+
+def assign_slots(
+    devices: Mapping[str, LiveDevice], stated: Mapping[str, int]
+) -> dict[int, LiveDevice]:
+    """A device's slot is the one stated for it, or else its unit id if it alone has base 0."""
+    claims = defaultdict(list)
+    for name, device in devices.items():
+        section = device.plan.section
+        if slot := stated.get(name, section.unit if section.base == 0 else None):
+            claims[slot].append(device)
+    slots = {slot: first for slot, (first, *rivals) in claims.items() if not rivals}
+    placed = set(slots.values())
+    if left := [name for name, d in devices.items() if d.plan.section.unit and d not in placed]:
+        log.warning(
+            "%s%s: no online bit or status block in the gateway unit; add to `modbus.slots`",
+            *(", ".join(left[:5]), f" and {len(left) - 5} more" if left[5:] else ""),
+        )
+    return slots
+
+
+def gateway_unit(
+    heartbeat: ServerValue,
+    uptime: ServerValue,
+    slots: Mapping[int, LiveDevice],
+    watchdogs: Iterable[Watchdog],
+) -> Unit:
+    fields = [_field(HEARTBEAT, _SHORT, heartbeat), _field(UPTIME, _LONG, uptime)]
+    for watchdog in watchdogs:
+        register = watchdog.section.heartbeat_register
+        fields.append(_field(register, _SHORT, watchdog.heartbeat))
+        fields.append(_field(register + WATCHDOG_STATE_OFFSET, _SHORT, watchdog.state))
+    # A vacant slot reads as offline, so that removing a device breaks no PLC's read.
+    fields.append(
+        _field(STATUS_BLOCKS + STATUS_BLOCK_SIZE * EXTRA_SLOTS.stop - 1, _SHORT, ServerValue())
+    )
+    parts = []
+    for slot, device in slots.items():
+        parts.append(Part(device, ONLINE_BITS + slot // 16, _ONLINE[slot % 16]))
+        parts.append(Part(device, STATUS_BLOCKS + STATUS_BLOCK_SIZE * slot, _STATUS))
+    return Unit(parts, stale="hold", own=fields)
+
+
+def _field(address: int, row: MappingRow, source: ServerValue) -> Field:
+    return Field(address, row, codec_for(row), source)

@@ -1,0 +1,74 @@
+"""A client that sends RTU frames over TCP, itself or through a serial device server."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Callable, Container
+from time import monotonic
+
+from gateway.modbus.dispatcher import Dispatcher
+from gateway.modbus.rtu.framing import BROADCAST, is_request
+from gateway.modbus.rtu.session import RtuSession, Timing
+from gateway.modbus.tcp.connection import Connection
+from gateway.modbus.tcp.framing import Frame, is_frame
+
+log = logging.getLogger(__name__)
+
+
+class RtuConnection(Connection):
+    timing = Timing(gap=0, limit=math.inf)
+
+    def __init__(
+        self,
+        transport: asyncio.Transport,
+        dispatcher: Dispatcher,
+        on_lost: Callable[[Connection], None],
+    ) -> None:
+        super().__init__(transport, dispatcher, on_lost)
+        self._session = RtuSession(self, dispatcher, self.peer.host, self._number)
+        self._session.on_settled = self._settle
+        self._fresh = True
+        self._congested = False
+        self._ended = False
+
+    @property
+    def units(self) -> Container[int]:
+        return self._dispatcher.registers.units.keys() - {BROADCAST}
+
+    def data_received(self, data: bytes) -> None:
+        if self._fresh and is_frame(data) and not is_request(data):
+            log.warning(
+                "%s sends Modbus TCP frames to `modbus.rtu_listen`; point it at `modbus.listen`",
+                self.caller.name,
+            )
+        self._fresh = False
+        self._session.feed(data)
+        self._settle()
+
+    def eof_received(self) -> None:
+        self._ended = True
+        self._settle()
+
+    def set_congested(self, congested: bool) -> None:
+        self._congested = congested
+
+    def lost(self) -> None:
+        self._session.close()
+        super().lost()
+
+    def send(self, reply: bytes) -> bool:
+        if self._congested or self.transport.is_closing():
+            return False
+        self.transport.write(reply)
+        self.active_at = monotonic()
+        if self._ended and self._session.awaited:  # it may have closed both halves
+            self._dispatcher.answer_lost(self._session.awaited)
+        return True
+
+    def missed(self, frame: Frame) -> None:
+        log.warning("%s has not waited for a reply, so that is not sent", self.caller.name)
+
+    def _settle(self) -> None:
+        self.writing = self._session.awaited is not None
+        if self._ended and not self.writing:
+            self.transport.close()
