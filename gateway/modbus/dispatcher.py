@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import struct
 from collections import Counter
 from collections.abc import Awaitable
 from importlib import metadata
@@ -12,12 +11,13 @@ from gateway.core.callers import OK, Caller, Result, Role
 from gateway.core.stalls import Stalls
 from gateway.modbus import pdu
 from gateway.modbus.commands.recent_writes import RecentWrites
+from gateway.modbus.commands.state_machine import CommandStateMachine, Origin
+from gateway.modbus.frame import Frame
 from gateway.modbus.pdu import Code, ModbusError
 from gateway.modbus.registers.register_map import RegisterMap
 from gateway.modbus.registers.unit import Coils, Unit
-from gateway.modbus.tcp.framing import Frame
 from gateway.modbus.watchdog import Watchdogs
-from gateway.modbus.write_requests import Origin, WriteRequests
+from gateway.modbus.write_requests import WriteRequests
 
 log = logging.getLogger(__name__)
 
@@ -31,18 +31,23 @@ NO_COILS = Coils([], stale="hold")
 
 # A write outlives its connection, so the cap on connections does not limit them.
 MAX_WRITES = 2000
-# For each address that may not write, or it could push everything else out of the audit log.
+# A client that may not write could otherwise push everything else out of the audit log.
 AUDITED_DENIALS_A_MINUTE = 60
 
 
 class Dispatcher:
     def __init__(
-        self, registers: RegisterMap, requests: WriteRequests, watchdogs: Watchdogs, stalls: Stalls
+        self,
+        registers: RegisterMap,
+        commands: CommandStateMachine,
+        watchdogs: Watchdogs,
+        stalls: Stalls,
     ) -> None:
         self.registers = registers
         self.stalls = stalls
         self.recent_writes = RecentWrites()
-        self._requests = requests
+        self.commands = commands
+        self._requests = WriteRequests(commands)
         self._watchdogs = watchdogs
         self._writes: set[asyncio.Task[bytes]] = set()
         self._denials: Counter[str] = Counter()
@@ -63,10 +68,6 @@ class Dispatcher:
         except Exception as error:
             return _failure(caller, frame, error)
 
-    def answer_lost(self, frame: Frame) -> None:
-        """Its answer was not sent, or the client had gone."""
-        self._requests.answer_lost(frame.arrived)
-
     async def finish(self) -> None:
         if self._writes:
             await asyncio.wait(self._writes)
@@ -82,7 +83,7 @@ class Dispatcher:
         denied = caller.role < Role.OPERATOR
         try:
             request = pdu.parse(frame.pdu)
-            assert isinstance(request, pdu.Write | pdu.MaskWrite)
+            assert isinstance(request, pdu.AnyWrite)
             if isinstance(request, pdu.Write) and request.then_read:
                 unit.check_range(request.then_read)
         except ModbusError as error:
@@ -108,7 +109,7 @@ class Dispatcher:
         self,
         caller: Caller,
         frame: Frame,
-        request: pdu.Write | pdu.MaskWrite,
+        request: pdu.AnyWrite,
         work: Awaitable[Result],
     ) -> bytes:
         try:
@@ -117,7 +118,7 @@ class Dispatcher:
             return _failure(caller, frame, error)
 
     def _write_reply(
-        self, caller: Caller, frame: Frame, request: pdu.Write | pdu.MaskWrite, result: Result
+        self, caller: Caller, frame: Frame, request: pdu.AnyWrite, result: Result
     ) -> bytes:
         if caller.role < Role.OPERATOR:  # even a mask that asks for no bit
             raise ModbusError(Code.ILLEGAL_FUNCTION)
@@ -127,12 +128,12 @@ class Dispatcher:
             return pdu.read_reply(frame.pdu, self._unit(frame).read(request.then_read))
         return pdu.write_reply(frame.pdu)
 
-    def _feed_watchdogs(self, request: pdu.Write | pdu.MaskWrite) -> None:
+    def _feed_watchdogs(self, request: pdu.AnyWrite) -> None:
         data = request.applied_to(self.registers.gateway.read(pdu.Read(request.address, 1)))
-        values = dict(enumerate(struct.iter_unpack(">H", data), request.address))
+        values = dict(enumerate(pdu.words_in(data), request.address))
         if not values.keys() <= self._watchdogs.at.keys():
             raise ModbusError(Code.ILLEGAL_ADDRESS)
-        for address, (value,) in values.items():
+        for address, value in values.items():
             self._watchdogs.at[address].feed(value)
 
     def _worth_auditing(self, caller: Caller, unit: Unit, frame: Frame) -> bool:

@@ -95,7 +95,8 @@ class Identify(NamedTuple):
     object_id: int
 
 
-Request = Read | Write | MaskWrite | Identify
+AnyWrite = Write | MaskWrite
+Request = Read | AnyWrite | Identify
 
 
 def parse(pdu: bytes) -> Request:
@@ -107,6 +108,10 @@ def parse(pdu: bytes) -> Request:
         return parser(pdu[1:])
     except struct.error:
         raise ModbusError(Code.ILLEGAL_VALUE) from None
+
+
+def words_in(data: bytes) -> tuple[int, ...]:
+    return struct.unpack(f">{len(data) // 2}H", data)
 
 
 def exception_reply(request: bytes, code: Code) -> bytes:

@@ -9,8 +9,8 @@ from time import monotonic
 
 from gateway.config.sections.modbus import ModbusSection
 from gateway.core.runtime import Runtime
-from gateway.modbus.commands.command_registers import CommandRegisters
 from gateway.modbus.commands.held_words import HeldWords
+from gateway.modbus.commands.state_machine import CommandStateMachine
 from gateway.modbus.dispatcher import Dispatcher
 from gateway.modbus.registers.register_map import RegisterMap
 from gateway.modbus.rtu.serial_slave import SerialSlave
@@ -19,7 +19,6 @@ from gateway.modbus.tcp.connection import TcpConnection
 from gateway.modbus.tcp.pymodbus_hooks import Server
 from gateway.modbus.tcp.rtu_connection import RtuConnection
 from gateway.modbus.watchdog import Watchdogs
-from gateway.modbus.write_requests import WriteRequests
 
 log = logging.getLogger(__name__)
 
@@ -28,23 +27,21 @@ log = logging.getLogger(__name__)
 async def serve(runtime: Runtime) -> AsyncIterator[None]:
     """Raises OSError if it cannot listen."""
     words = HeldWords(runtime.site.state, runtime.alarms)
-    registers, commands = RegisterMap(), CommandRegisters(words)
-    watchdogs = Watchdogs(runtime, lambda sources: registers.gateway.show(sources))
-    requests = WriteRequests(commands, runtime.audit)
-    dispatcher = Dispatcher(registers, requests, watchdogs, runtime.stalls)
+    registers, commands = RegisterMap(), CommandStateMachine(words, runtime.audit)
+    watchdogs = Watchdogs(runtime, registers.show_gateway)
+    dispatcher = Dispatcher(registers, commands, watchdogs, runtime.stalls)
     clients = Clients(_section(runtime), dispatcher)
     slave = SerialSlave(dispatcher, runtime.alarms, runtime.tasks)
 
     def follow_site(_: object = None) -> None:
         section = _section(runtime)
         watchdogs.configure(section.watchdogs)
-        registers.rebuild(section, runtime.devices, watchdogs)
-        permitted = dispatcher.recent_writes.words(clients.may_write)
+        registers.rebuild(section, runtime.devices, watchdogs.registers())
+        recent_before = dispatcher.recent_writes.words(clients.may_write)
         clients.configure(section)
         slave.configure(section)
         recent = dispatcher.recent_writes.words(clients.may_write)
-        commands.follow(registers.tables(), recent, permitted)
-        commands.buttons.keep_only(set(runtime.devices.values()))
+        commands.follow(registers.tables(), runtime.devices.values(), recent, recent_before)
 
     async def each_second() -> None:
         while True:

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from enum import IntEnum
 from time import monotonic
 
@@ -19,8 +19,9 @@ from gateway.status import Outcome
 log = logging.getLogger(__name__)
 
 SEVERITY = 900
+STATE_REGISTER_OFFSET = 100
 LAST_LOOK = 0.1
-# With these, one setpoint may have taken the others down with it.
+# A setpoint with one of these outcomes may have failed only because another in its write did.
 WORTH_TRYING_ALONE = (
     Outcome.ABANDONED,
     Outcome.NOT_SUPPORTED,
@@ -66,7 +67,7 @@ class Watchdog:
             self._timer.cancel()
 
     def _look_again(self) -> None:
-        """Heartbeats may be waiting in their socket, if the gateway was not running."""
+        """Give the loop time to read heartbeats that a stall has left in their socket."""
         self._timer = asyncio.get_running_loop().call_later(LAST_LOOK, self._expire)
 
     def _expire(self) -> None:
@@ -79,24 +80,25 @@ class Watchdog:
     def _enter(self, state: State) -> None:
         self.state.value = state
         self._owner.runtime.alarms.set(self.alarm, state is State.EXPIRED)
-        self._owner.show([self.heartbeat, self.state])
+        self._owner.show()
 
 
 class Watchdogs:
-    """Each is known by its name, so that a reload leaves it running."""
+    """A reload leaves a watchdog running if its name stays."""
 
-    def __init__(self, runtime: Runtime, show: Callable[[list[ServerValue]], None]) -> None:
+    def __init__(self, runtime: Runtime, show: Callable[[], None]) -> None:
         self.runtime = runtime
         self.show = show
         self.at: dict[int, Watchdog] = {}
         """By heartbeat register."""
         self._writes: set[asyncio.Task[None]] = set()
 
-    def __iter__(self) -> Iterator[Watchdog]:
-        return iter(self.at.values())
+    def registers(self) -> dict[int, ServerValue]:
+        heartbeats = {address: each.heartbeat for address, each in self.at.items()}
+        return heartbeats | {at + STATE_REGISTER_OFFSET: each.state for at, each in self.at.items()}
 
     def configure(self, sections: Mapping[str, WatchdogSection]) -> None:
-        old, self.at = {watchdog.name: watchdog for watchdog in self}, {}
+        old, self.at = {watchdog.name: watchdog for watchdog in self.at.values()}, {}
         for name, section in sections.items():
             watchdog = old.pop(name, None) or Watchdog(name, section, self)
             watchdog.section = section
@@ -119,14 +121,14 @@ class Watchdogs:
             task.add_done_callback(self._writes.discard)
 
     async def finish(self) -> None:
-        for watchdog in self:
+        for watchdog in self.at.values():
             watchdog.stop()
         if self._writes:
             await asyncio.wait(self._writes)
 
 
 async def _write_each(caller: Caller, items: list[Item], arrival: Arrival) -> None:
-    """Together, since limits may be linked; failing that one by one, for as long as that helps."""
+    """Write all together, since limits may be linked; then failed ones alone, while that helps."""
 
     async def failures(some: list[Item]) -> dict[str, Result]:
         deadline = monotonic() - arrival.earliest + some[0].device.plan.section.write_deadline

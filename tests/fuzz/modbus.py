@@ -109,7 +109,7 @@ def check_framing(data):
     framer, frames, broken = TcpFramer(), [], False
     try:
         for now, piece in enumerate(pieces):
-            framer.feed(piece, now)
+            framer.append(piece, now)
             frames += iter(framer.next, None)
     except FramingError:
         broken = True

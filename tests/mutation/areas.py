@@ -29,13 +29,7 @@ AREAS = {
         ],
     ),
     "commands": Area(
-        [
-            "gateway/modbus/command_*.py",
-            "gateway/modbus/commands/held_words.py",
-            "gateway/modbus/commands/recent_writes.py",
-            "gateway/modbus/write_requests.py",
-        ],
+        ["gateway/modbus/commands/*.py", "gateway/modbus/write_requests.py"],
         ["tests/gateway/modbus/commands"],
     ),
-    "buttons": Area(["gateway/modbus/commands/buttons.py"], ["tests/gateway/modbus/commands"]),
 }

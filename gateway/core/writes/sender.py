@@ -55,7 +55,7 @@ class Sender:
         self._store = store
         self._health = health
         self._services = services
-        self._order = Order()
+        self.order = Order()
         self._queued: dict[Request, asyncio.Task[Results]] = {}
         self._met_at = -math.inf
         self._changed_at = -math.inf
@@ -142,9 +142,9 @@ class Sender:
             for name, value in request.values.items()
             if value or not isinstance(points[name], Command)
         }
-        objection = self._order.objection(request.arrival, wishes)
+        objection = self.order.objection(request.arrival, wishes)
         if objection is None:
-            self._order.let_through(request.arrival, wishes)
+            self.order.let_through(request.arrival, wishes)
         return objection
 
     def held_and_idle(self, request: Request) -> Ending | None:

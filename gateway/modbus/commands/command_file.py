@@ -1,7 +1,7 @@
-"""The command registers on disk. Everything here blocks.
+"""The held words on disk: `modbus_commands.json`, and notes beside it. Everything here blocks.
 
-`words` in the file is what counts. `registers` says the same for the first release, which knows a
-register by the mapping that it had, and is all there is in a file that it wrote.
+The file has them under `words`. The first release stored decoded values under `registers` instead,
+which count only in a file without `words`.
 """
 
 import contextlib
@@ -14,22 +14,17 @@ from pydantic import BaseModel, Field, ValidationError
 
 from gateway.core.state.files import load_json, save_json, sync_folder
 from gateway.formats.problems import refusal
+from gateway.modbus.frame import WireAddress
 from gateway.status import Outcome
 
 VERSION = 1
-# A full disk still takes an empty file, so such a file's name holds a word that was not saved.
+# A full disk still takes an empty file, so a word that was not saved is noted in a file's name.
 NOTE = re.compile(r"modbus_commands\.(\d+)-(\d+)-(\d+)(-undone)?\.unsaved")
 
-COILS = 256
-"""Added to a unit id, it stands for that unit's coils, each as a register that holds 0 or 1."""
-
-WireAddress = tuple[int, int]
-"""A unit id and an address, as a client sends them."""
-Place = tuple[int, int, int | None]
-"""A unit, an address, and a bit."""
 Words = dict[WireAddress, tuple[int, dict[str, Outcome]]]
 """Each word, with the outcome of the commands that it fired; the one given last comes last."""
-Registers = dict[Place, tuple[int | float, str, Outcome]]
+DecodedValues = dict[tuple[int, int, int | None], tuple[int | float, str, Outcome]]
+"""By unit, address and bit: a value, its command, and the outcome."""
 
 _Key = Annotated[str, Field(pattern=r"^\d{1,3}:\d{1,5}(\.(\d|1[0-5]))?$")]
 _Word = Annotated[int, Field(ge=0, le=0xFFFF)]
@@ -42,18 +37,17 @@ class _File(BaseModel, allow_inf_nan=False):
 
 class Stored(NamedTuple):
     words: Words
-    decoded: Registers
-    """Of a file without `words`: values whose words depend on a mapping, and are only guessed."""
+    first_release: DecodedValues
+    """Their entries in `words` are a guess, which only a mapping can correct."""
     noted: set[WireAddress]
-    """These are not in the file yet."""
-    registers: Registers
+    """The words that come from notes, and are not in the file yet."""
 
 
 class _Note(NamedTuple):
     wire: WireAddress
     word: int
     undone: bool
-    """If the file says that this word's command was done, it speaks of an earlier one."""
+    """The word's command was not done, even if the file says so of an earlier, equal word."""
 
     @property
     def name(self) -> str:
@@ -72,14 +66,12 @@ class CommandFile:
         except ValidationError:
             raise refusal(self.path, None, "is damaged", "") from None
         words: Words = {_place(key)[:2]: held for key, held in (file.words or {}).items()}
-        registers = {_place(key): held for key, held in file.registers.items()}
-        decoded = dict(registers) if file.words is None else {}
+        registers = file.registers if file.words is None else {}
+        decoded = {_place(key): held for key, held in registers.items()}
         for (unit, address, bit), (value, command, outcome) in decoded.items():
             word, outcomes = words.get((unit, address), (0, {}))
             word |= int(value) & 0xFFFF if bit is None else 1 << bit
             words[unit, address] = word, outcomes | {command: outcome}
-        if file.words is None:
-            self._drop_older_notes()
         notes = {note.wire: note for note in self._notes().values()}
         for wire, word, undone in notes.values():
             before, outcomes = words.pop(wire, (0, {}))
@@ -88,26 +80,23 @@ class CommandFile:
             if word:
                 words[wire] = word, outcomes if word == before else {}
             decoded.pop((*wire, None), None)
-        return Stored(words, decoded, set(notes), registers)
+        return Stored(words, decoded, set(notes))
 
-    def save(self, words: Words, registers: Registers) -> None:
+    def save(self, words: Words) -> None:
         """Raises OSError."""
-        content = {
-            "registers": {_key(*place): held for place, held in registers.items()},
-            "words": {_key(*wire): held for wire, held in words.items()},
-        }
-        save_json(self.path, VERSION, content)
+        by_key = {f"{table}:{address}": held for (table, address), held in words.items()}
+        save_json(self.path, VERSION, {"words": by_key})
         self.note({})
 
     def note(self, words: Mapping[WireAddress, int], undone: Container[WireAddress] = ()) -> None:
-        """Make these the words that are not in the file. Raises OSError."""
+        """Leave a note of each of these words, and no other note. Raises OSError."""
         notes = [_Note(wire, word, wire in undone) for wire, word in words.items()]
         wanted = {self.path.with_name(note.name): note for note in notes}
         there = self._notes()
         by_wire = {note.wire: path for path, note in there.items()}
         for path, note in wanted.items():
             if path not in there:
-                if note.wire in by_wire:
+                if note.wire in by_wire:  # a rename needs no free inode
                     by_wire[note.wire].replace(path)
                 else:
                     path.touch()
@@ -115,14 +104,6 @@ class CommandFile:
             path.unlink(missing_ok=True)
         if wanted.keys() != there.keys():
             sync_folder(self.path.parent)
-
-    def _drop_older_notes(self) -> None:
-        """After a roll-back: the first release knows no notes, so its file has passed them by."""
-        with contextlib.suppress(OSError):
-            written = self.path.stat().st_mtime_ns
-            for path in self._notes():
-                if path.stat().st_ctime_ns < written:  # which a rename moves on
-                    path.unlink()
 
     def _notes(self) -> dict[Path, _Note]:
         notes = {}
@@ -134,10 +115,6 @@ class CommandFile:
         return notes
 
 
-def _key(unit: int, address: int, bit: int | None = None) -> str:
-    return f"{unit}:{address}" if bit is None else f"{unit}:{address}.{bit}"
-
-
-def _place(key: str) -> Place:
+def _place(key: str) -> tuple[int, int, int | None]:
     unit, address, *bit = map(int, re.split("[:.]", key))
     return unit, address, bit[0] if bit else None

@@ -1,13 +1,11 @@
 """The write frames of the last minute, so that a reload can tell which words PLCs are holding."""
 
 import contextlib
-import struct
 from collections.abc import Callable
 from time import monotonic
 
 from gateway.modbus import pdu
-from gateway.modbus.commands.command_file import WireAddress
-from gateway.modbus.tcp.framing import Frame
+from gateway.modbus.frame import Frame, WireAddress
 
 PERIOD = 60.0
 MAX_FRAMES = 4096
@@ -21,12 +19,12 @@ TARGET_SIZE = {
     pdu.READ_WRITE: 9,
 }
 
-Recent = dict[WireAddress, tuple[int, int]]
-"""Each register's last word, after the number of its arrival."""
+RecentWords = dict[WireAddress, tuple[int, int]]
+"""By register: the number of the last write's arrival, and its word."""
 
 
 class RecentWrites:
-    """Refused ones too: the reload may be what lets them through."""
+    """Refused frames are kept too, since the next reload may let them through."""
 
     def __init__(self) -> None:
         self._frames: dict[tuple[str, int, bytes], Frame] = {}
@@ -38,18 +36,16 @@ class RecentWrites:
         if len(self._frames) > MAX_FRAMES:
             del self._frames[next(iter(self._frames))]
 
-    def words(self, may_write: Callable[[str], bool]) -> Recent:
-        words: Recent = {}
+    def words(self, may_write: Callable[[str], bool]) -> RecentWords:
+        words: RecentWords = {}
         since = monotonic() - PERIOD
         for frame in sorted(self._frames.values(), key=lambda each: each.arrived.number):
             if frame.arrived.latest >= since and may_write(frame.arrived.client):
                 with contextlib.suppress(pdu.ModbusError):
                     request = pdu.parse(frame.pdu)
-                    assert isinstance(request, pdu.Write | pdu.MaskWrite)
+                    assert isinstance(request, pdu.AnyWrite)
                     _, before = words.get((frame.table, request.address), (0, 0))
                     data = request.applied_to(before.to_bytes(2))
-                    for address, (word,) in enumerate(
-                        struct.iter_unpack(">H", data), request.address
-                    ):
+                    for address, word in enumerate(pdu.words_in(data), request.address):
                         words[frame.table, address] = frame.arrived.number, word
         return words

@@ -5,7 +5,6 @@ import struct
 from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
-from typing import Protocol
 
 from gateway.config.mapping.row import MappingRow
 from southbound import InvalidValue, Value
@@ -27,19 +26,7 @@ NUMBERS = {
 ORDERS = {"ABCD": (">", False), "BADC": (">", True), "DCBA": ("<", False), "CDAB": ("<", True)}
 
 
-class Codec(Protocol):
-    size: int
-    """In registers."""
-    marker: bytes
-
-    def encode(self, value: Value) -> bytes | None:
-        """None if the value does not fit."""
-
-    def decode(self, raw: bytes) -> Value:
-        """Raises InvalidValue for bytes that are no value."""
-
-
-def codec_for(row: MappingRow, encoding: str = "utf-8") -> Codec:
+def codec_for(row: MappingRow, encoding: str = "utf-8") -> "Codec":
     if row.type == "text":
         return _text(row.length, row.order, encoding)
     return _number(row.type or "uint16", row.order, row.scale, row.offset)
@@ -114,6 +101,11 @@ class Text:
             return text.decode(self._encoding)
         except UnicodeError:
             raise InvalidValue(f"not {self._encoding} text") from None
+
+
+Codec = Number | Text
+"""`size` is in registers, and `marker` stands for "no value". `encode` gives None for a value that
+does not fit, and `decode` raises InvalidValue for bytes that are no value."""
 
 
 def _swap(raw: bytes) -> bytes:

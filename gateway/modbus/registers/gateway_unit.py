@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from gateway.config.mapping.row import MappingRow, RegisterType
 from gateway.config.sections.modbus import EXTRA_SLOTS
@@ -10,14 +10,12 @@ from gateway.core.live_device import LiveDevice
 from gateway.modbus.registers.codec import codec_for
 from gateway.modbus.registers.places import Place, Places
 from gateway.modbus.registers.unit import Field, Part, ServerValue, Unit
-from gateway.modbus.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
 
 HEARTBEAT = 0
 UPTIME = 2
 ONLINE_BITS = 100
-WATCHDOG_STATE_OFFSET = 100
 STATUS_BLOCKS = 1000
 STATUS_BLOCK_SIZE = 20
 
@@ -45,7 +43,6 @@ STATUS_BLOCK = (
 )
 _STATUS = _places(*STATUS_BLOCK)
 _ONLINE = [_places(_row("status.online", "bool", bit=bit)) for bit in range(16)]
-_SHORT, _LONG = _row("", "uint16"), _row("", "uint32")
 
 
 def assign_slots(
@@ -67,27 +64,16 @@ def assign_slots(
     return slots
 
 
-def gateway_unit(
-    heartbeat: ServerValue,
-    uptime: ServerValue,
-    slots: Mapping[int, LiveDevice],
-    watchdogs: Iterable[Watchdog],
-) -> Unit:
-    fields = [_field(HEARTBEAT, _SHORT, heartbeat), _field(UPTIME, _LONG, uptime)]
-    for watchdog in watchdogs:
-        register = watchdog.section.heartbeat_register
-        fields.append(_field(register, _SHORT, watchdog.heartbeat))
-        fields.append(_field(register + WATCHDOG_STATE_OFFSET, _SHORT, watchdog.state))
+def gateway_unit(values: Mapping[int, ServerValue], slots: Mapping[int, LiveDevice]) -> Unit:
+    """`values` are by register."""
     # A vacant slot reads as offline, so that removing a device breaks no PLC's read.
-    fields.append(
-        _field(STATUS_BLOCKS + STATUS_BLOCK_SIZE * EXTRA_SLOTS.stop - 1, _SHORT, ServerValue())
-    )
+    last = STATUS_BLOCKS + STATUS_BLOCK_SIZE * EXTRA_SLOTS.stop - 1
+    fields = []
+    for address, value in {**values, last: ServerValue()}.items():
+        row = _row("", "uint32" if address == UPTIME else "uint16")
+        fields.append(Field(address, row, codec_for(row), value))
     parts = []
     for slot, device in slots.items():
         parts.append(Part(device, ONLINE_BITS + slot // 16, _ONLINE[slot % 16]))
         parts.append(Part(device, STATUS_BLOCKS + STATUS_BLOCK_SIZE * slot, _STATUS))
     return Unit(parts, stale="hold", own=fields)
-
-
-def _field(address: int, row: MappingRow, source: ServerValue) -> Field:
-    return Field(address, row, codec_for(row), source)

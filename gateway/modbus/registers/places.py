@@ -33,7 +33,7 @@ class Places:
         self.of: dict[str, list[Place]] = {}
         """By point, for all but the commands."""
         self.clocks: dict[str, list[Place]] = {}
-        """The part of `of` that are clocks, and can be set."""
+        """By point, for the clocks that can be set."""
         for place in places:
             row = place.row
             self.at.setdefault(place.address, []).append(place)

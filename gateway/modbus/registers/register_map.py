@@ -1,17 +1,16 @@
 """Every unit of the site, kept in step with the point store."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from gateway.config.point_kinds.status import LONG_MAX, SHORT_MAX
 from gateway.config.sections.modbus import ModbusSection
 from gateway.core.live_device import LiveDevice
 from gateway.core.values.store import PointChange, Store
-from gateway.modbus.commands.command_file import COILS
-from gateway.modbus.registers.gateway_unit import assign_slots, gateway_unit
+from gateway.modbus.frame import COILS
+from gateway.modbus.registers.gateway_unit import HEARTBEAT, UPTIME, assign_slots, gateway_unit
 from gateway.modbus.registers.places import tables_of
 from gateway.modbus.registers.unit import Coils, Part, ServerValue, Unit
-from gateway.modbus.watchdog import Watchdog
 
 # What clients send when they take the server for a single device.
 ANY_UNIT = (0, 255)
@@ -27,14 +26,14 @@ class RegisterMap:
         self._heartbeat, self._uptime = ServerValue(), ServerValue()
 
     def tables(self) -> dict[int, Unit]:
-        """The units and their coils, as a `WireAddress` names them."""
+        """The units and their coils, by table number."""
         return self.units | {n + COILS: u.coils for n, u in self.units.items() if u.coils}
 
     def rebuild(
         self,
         section: ModbusSection,
         devices: Mapping[str, LiveDevice],
-        watchdogs: Iterable[Watchdog],
+        watchdog_registers: Mapping[int, ServerValue],
     ) -> None:
         """Swaps the whole map in one step. Units that have not changed are kept."""
         settings = section.stale, section.encoding
@@ -49,7 +48,8 @@ class RegisterMap:
         self.gateway = Unit([], stale="hold")
         if section.gateway_unit is not None:
             slots = assign_slots(devices, section.slots)
-            self.gateway = gateway_unit(self._heartbeat, self._uptime, slots, watchdogs)
+            values = {HEARTBEAT: self._heartbeat, UPTIME: self._uptime, **watchdog_registers}
+            self.gateway = gateway_unit(values, slots)
             units[section.gateway_unit] = self.gateway
         if default:
             units |= dict.fromkeys(ANY_UNIT, units[default])
@@ -64,7 +64,10 @@ class RegisterMap:
 
     def show_uptime(self, seconds: int) -> None:
         self._heartbeat.value, self._uptime.value = seconds & SHORT_MAX, seconds & LONG_MAX
-        self.gateway.show([self._heartbeat, self._uptime])
+        self.show_gateway()
+
+    def show_gateway(self) -> None:
+        self.gateway.show(self.gateway.own)
 
 
 def _unit(section: ModbusSection, devices: list[LiveDevice]) -> Unit:

@@ -1,7 +1,7 @@
 """One unit id's registers, kept as the very bytes that a read returns, and its coils. No I/O."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 from gateway.config.mapping.row import MappingRow
@@ -20,13 +20,10 @@ CLOCK_READINGS_KEPT = 256
 
 @dataclass(eq=False, slots=True)
 class ServerValue:
-    """A value that the server keeps itself."""
+    """A value that no device has: what a command holds, a heartbeat, the uptime."""
 
     value: Value = 0
     quality: Quality = Quality.GOOD
-
-
-Source = Cell | ServerValue
 
 
 @dataclass(eq=False, slots=True)
@@ -36,9 +33,19 @@ class Field:
     address: int
     row: MappingRow
     codec: Codec
-    source: Source
+    source: Cell | ServerValue
     device: LiveDevice | None = None
     """Where a write goes; None for the gateway's own values."""
+    noun: str = "register"
+
+    @property
+    def span(self) -> range:
+        return range(self.address, self.address + self.codec.size)
+
+    @property
+    def key(self) -> Hashable:
+        """Tells it from its device's other fields, also after a new unit id or device name."""
+        return self.noun, self.address, self.row.bit, self.row.point
 
     @property
     def is_button(self) -> bool:
@@ -48,11 +55,6 @@ class Field:
     def value(self) -> Value | None:
         """As clients see it."""
         return 0 if self.row.trigger == "write" else self.source.value
-
-    def hold(self, value: Value) -> None:
-        """Only for a command, whose value is the server's own."""
-        assert isinstance(self.source, ServerValue)
-        self.source.value = value
 
 
 @dataclass(eq=False, slots=True)
@@ -70,7 +72,7 @@ class Part:
 
 
 class Unit:
-    """A value is replaced in one step of the event loop, so it is never read torn.
+    """One table of a unit id. A value is replaced in one step, so it is never read torn.
 
     A part is encoded when it is first asked for, and kept up to date from then on. So a reload
     can make a thousand devices' units at once.
@@ -86,22 +88,21 @@ class Unit:
         coils: "Coils | None" = None,
         own: Sequence[Field] = (),
     ) -> None:
-        """`own` are the gateway's values, with all that lies between them readable."""
+        """`own` are the fields of the gateway's own unit; the gaps between them read as 0."""
         self.parts = [part for part in parts if part.places.span]
         self.devices = tuple(devices)
         self.coils = coils
+        self.own = own
         self.clock_readings: dict[int, deque[bytes]] = {}
         """By address, what each clock that can be set has shown lately."""
         self.replies: dict[bytes, bytes] = {}
-        """To the reads that have come since its registers last changed, by request."""
+        """By request, the replies to reads that have come since a register last changed."""
         self._plans = [device.plan for device in devices]
         self._stale = stale
         self._fields_at = {field.address: [field] for field in own}
-        self._field_of = {field.source: field for field in own}
-        """Of each `ServerValue`."""
         spans = [(part.span, UNSHOWN) for part in self.parts]
         if own:
-            stop = max(field.address + field.codec.size for field in own)
+            stop = max(field.span.stop for field in own)
             spans.insert(0, (range(min(self._fields_at), stop), READABLE))
         size = max((span.stop for span, _ in spans), default=0)
         self.image = bytearray(2 * size)
@@ -122,15 +123,15 @@ class Unit:
                     readings: deque[bytes] = deque(maxlen=CLOCK_READINGS_KEPT)
                     self.clock_readings[part.base + place.address] = readings
             self.show_points(part, part.places.clocks)
-        self.show(self._field_of)
+        self.show([*own, *self.commands])
 
     def is_of(self, devices: Sequence[LiveDevice]) -> bool:
-        """Whether it is still what these devices map."""
+        """Whether the unit was built from just these devices, with the plans they have now."""
         pairs = zip(devices, self._plans, strict=False)
         return len(devices) == len(self._plans) and all(d.plan is plan for d, plan in pairs)
 
     def fields_at(self, address: int) -> list[Field]:
-        """Those that begin there. Only bits share a register."""
+        """The fields that begin at this address. There are several only if they are bits."""
         self._reveal(address, address + 1)
         return self._fields(address)
 
@@ -157,24 +158,28 @@ class Unit:
             for place in places.get(name, ()):
                 self._show(part.base + place.address, place, *part.device.store.shown(name))
 
-    def show(self, sources: Iterable[Source]) -> None:
-        """The same for the values that the server keeps itself."""
-        for source in sources:
-            if field := self._field_of.get(source):
-                self._show(field.address, field, field.value, source.quality)
+    def show(self, fields: Iterable[Field]) -> None:
+        """Bring the registers of these server values up to date."""
+        for field in fields:
+            self._show(field.address, field, field.value, field.source.quality)
+
+    def hold(self, command: Field, value: Value) -> None:
+        assert isinstance(command.source, ServerValue)
+        command.source.value = value
+        self.show([command])
 
     def is_gap(self, address: int) -> bool:
-        """Whether it is within a mapping, and no part of a value."""
+        """Whether the register is within a mapping, but no part of a value."""
         self._reveal(address, address + 1)
         if address >= len(self.faults) or self.faults[address] != READABLE:
             return False
         below = range(address, max(address - MAX_WRITE, -1), -1)
         field = next((fields[0] for at in below if (fields := self._fields(at))), None)
-        return field is None or field.address + field.codec.size <= address
+        return field is None or field.span.stop <= address
 
     def has_no_value(self, field: Field, raw: bytes) -> bool:
-        """Whether `raw` is how it reads now, for want of a value."""
-        shown = self.image[2 * field.address : 2 * (field.address + field.codec.size)]
+        """Whether `raw` is the marker for no value, and the field reads so now."""
+        shown = self.image[2 * field.address : 2 * field.span.stop]
         return raw == field.codec.marker == shown
 
     def _fields(self, address: int) -> list[Field]:
@@ -192,12 +197,10 @@ class Unit:
     def _new_field(self, part: Part, place: Place) -> Field:
         name, device = place.row.point, part.device
         source = device.store.cell(name) if name in part.places.of else ServerValue()
-        field = Field(part.base + place.address, place.row, place.codec, source, device)
-        if isinstance(source, ServerValue):
-            self._field_of[source] = field
-        return field
+        return Field(part.base + place.address, place.row, place.codec, source, device, self.noun)
 
     def _reveal(self, start: int, stop: int) -> None:
+        """Encode the parts in this range that nobody has asked for before."""
         if UNSHOWN not in self.faults[start:stop]:
             return
         parts: list[Part] = []
@@ -211,7 +214,7 @@ class Unit:
         self.faults[start:stop] = self.faults[start:stop].replace(marked, cleared)
         for part in parts:
             self.show_points(part, part.places.of)
-        self.show(field.source for field in self.commands if start <= field.address < stop)
+        self.show(field for field in self.commands if start <= field.address < stop)
 
     def _show(
         self, address: int, place: Place | Field, value: Value | None, quality: Quality
@@ -228,8 +231,8 @@ class Unit:
             readings.append(raw)
 
     def _show_bits(self, address: int) -> None:
-        """A bit has no marker of its own, so the whole register takes it, bar the status bits."""
-        if self.faults[address] == UNSHOWN:  # a command's neighbours are not followed yet
+        """A bit cannot show that it has no value, so then all bits but the status bits are set."""
+        if self.faults[address] == UNSHOWN:  # `_reveal` will show the whole register
             return
         fields = self._fields(address)
         unknown = [field.source for field in fields if field.source.quality in NOT_CURRENT]
@@ -248,12 +251,12 @@ class Unit:
 
 
 class Coils(Unit):
-    """Each is kept as a register that holds 0 or 1, so that all rules of writing hold for it."""
+    """Each coil is kept as a register that holds 0 or 1, so that all rules of writing hold for it."""
 
     noun = "coil"
 
     def has_no_value(self, field: Field, raw: bytes) -> bool:
-        """A setpoint that cannot be read back has none either, but there 0 is a wish."""
+        """An absent point reads 0; but a 0 to a setpoint that is never read is meant."""
         block = field.device.driver.block_of.get(field.row.point) if field.device else None
         blind = block is not None and block.pace is Pace.NEVER
         return field.source.quality is Quality.ABSENT and not (blind or any(raw))

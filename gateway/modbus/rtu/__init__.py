@@ -1,0 +1,8 @@
+"""Modbus RTU. A reply does not name its request, so a late reply is never sent.
+
+- `framing.py` finds frames by their length and CRC.
+- `session.py` answers one master, on a serial bus or on TCP.
+- `serial_slave.py` keeps the serial port open; `echo.py` removes an adapter's echo.
+
+It hands requests to the dispatcher, and does not import `tcp/`.
+"""

@@ -24,7 +24,7 @@ class EchoFilter:
         self._timer = asyncio.get_running_loop().call_later(wire_time + LATENCY, self._overdue)
 
     def without(self, data: bytes, stated: bool) -> bytes:
-        """`stated` is the site's word that the adapter echoes."""
+        """`data` without the echo. `stated` is true if the site file says the adapter echoes."""
         reply, data = self._reply, self._received + data
         self._reply = self._received = b""
         self._echoes = stated or self._echoes

@@ -12,9 +12,9 @@ from gateway.core.alarms.system import SystemAlarm
 from gateway.core.callers import Caller, Client, Role
 from gateway.core.tasks import SupervisedTasks
 from gateway.modbus.dispatcher import SERIAL_CLIENT, Dispatcher
+from gateway.modbus.frame import Frame
 from gateway.modbus.rtu.echo import EchoFilter
 from gateway.modbus.rtu.session import RtuSession, Timing
-from gateway.modbus.tcp.framing import Frame
 from southbound.transport.serial_port import SerialPort
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ class Bus(asyncio.Protocol):
             return False
         self._echo.expect(reply, self.section.settings.wire_time(len(reply)))
         self.transport.write(reply)
-        if self.transport.get_write_buffer_size():  # the rest would go out at any time
+        if self.transport.get_write_buffer_size():  # the rest could collide with a later frame
             self.transport.abort()
             return False
         return True
@@ -77,25 +77,25 @@ class Bus(asyncio.Protocol):
 class SerialSlave:
     """Keeps the port of `modbus.serial` open, whatever reloads and plugs do to it."""
 
-    def __init__(self, dispatcher: Dispatcher, alarms: Alarms, chores: SupervisedTasks) -> None:
+    def __init__(self, dispatcher: Dispatcher, alarms: Alarms, tasks: SupervisedTasks) -> None:
         self._dispatcher = dispatcher
         self._alarms = alarms
-        self._chores = chores
+        self._tasks = tasks
         self._section: SerialSection | None = None
         self._units: Container[int] = ()
         self._bus: Bus | None = None
         self._task: asyncio.Task[None] | None = None
 
     def configure(self, modbus: ModbusSection) -> None:
-        """After the register map has followed the site."""
+        """Call it after the register map has been rebuilt, since the unit ids come from there."""
         old, self._section = self._section, modbus.serial
         if section := self._section:
             units = self._dispatcher.registers.units.values()
             own = {device.plan.section.unit or 0 for unit in units for device in unit.devices}
             self._units = own if section.units is None else set(section.units)
             if not self._task:
-                self._task = self._chores.start("modbus serial", self._keep_open())
-        if self._bus and section and old and _of_port(section) == _of_port(old):
+                self._task = self._tasks.start("modbus serial", self._keep_open())
+        if self._bus and section and old and _port_settings(section) == _port_settings(old):
             self._bus.configure(section, self._units)
         elif self._bus and not self._bus.lost.done():
             self._bus.units = ()
@@ -111,7 +111,7 @@ class SerialSlave:
             await asyncio.wait([self._task])
 
     async def _keep_open(self) -> None:
-        trouble = SystemAlarm(self._alarms, "modbus_serial", "The Modbus RTU port is not open")
+        alarm = SystemAlarm(self._alarms, "modbus_serial", "The Modbus RTU port is not open")
         while section := self._section:
             self._bus = bus = Bus(self._dispatcher, section, self._units)
             try:
@@ -119,16 +119,16 @@ class SerialSlave:
                 with contextlib.ExitStack() as stack:
                     stack.callback(transport.abort)
                     log.info("Modbus RTU on %s", section.port)
-                    trouble.show(None)
+                    alarm.show(None)
                     cause = await bus.lost
             except OSError as error:
                 cause = str(error)
             self._bus = None
-            trouble.show(cause)
+            alarm.show(cause)
             await asyncio.sleep(REOPEN_PERIOD if cause else 0)
-        trouble.show(None)
+        alarm.show(None)
         self._task = None
 
 
-def _of_port(section: SerialSection) -> object:
+def _port_settings(section: SerialSection) -> object:
     return section.port, section.settings.of_port

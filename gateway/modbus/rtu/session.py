@@ -12,8 +12,8 @@ from typing import NamedTuple, Protocol
 from gateway.core.callers import Caller
 from gateway.core.writes.arrival import Arrival
 from gateway.modbus.dispatcher import Dispatcher
+from gateway.modbus.frame import Frame
 from gateway.modbus.rtu.framing import STRAY, RtuFramer, framed
-from gateway.modbus.tcp.framing import Frame
 
 # The longest that an adapter is taken to hold bytes back. An FTDI's default is 16 ms.
 LATENCY = 0.05
@@ -27,7 +27,7 @@ class Timing(NamedTuple):
 
 
 class Medium(Protocol):
-    """What a session runs on. A reload may change any of it."""
+    """The serial bus or TCP connection that a session runs on. A reload may change any of it."""
 
     caller: Caller
 
@@ -38,10 +38,10 @@ class Medium(Protocol):
     def timing(self) -> Timing: ...
 
     def send(self, reply: bytes) -> bool:
-        """False if it cannot go out now."""
+        """Returns False if the reply cannot go out now."""
 
     def missed(self, frame: Frame) -> None:
-        """It gets no reply, since that would be too late."""
+        """The request gets no reply, since that would be too late."""
 
 
 class RtuSession:
@@ -101,7 +101,7 @@ class RtuSession:
 
     def _answered(self, frame: Frame, pdu: bytes) -> None:
         if frame is not self.awaited:
-            self._dispatcher.answer_lost(frame)
+            self._dispatcher.commands.answer_lost(frame.arrived)
             return
         self._reply = framed(frame.unit, pdu)
         # Always by a timer: the loop reads what the master has sent meanwhile before it runs one.
@@ -128,8 +128,8 @@ class RtuSession:
             self.close()
 
     def _drop_awaited(self) -> None:
-        if self.awaited and self._reply:  # else when its answer comes
-            self._dispatcher.answer_lost(self.awaited)
+        if self.awaited and self._reply:  # without a reply yet, `_answered` will tell
+            self._dispatcher.commands.answer_lost(self.awaited.arrived)
         self.awaited = self._reply = None
 
     def _after(self, delay: float, call: Callable[[], None]) -> None:

@@ -13,8 +13,9 @@ from gateway.config.sections.values import HostPort
 from gateway.core.callers import Caller, Role
 from gateway.core.writes.arrival import Arrival
 from gateway.modbus.dispatcher import Dispatcher
+from gateway.modbus.frame import Frame
 from gateway.modbus.rtu import framing as rtu_framing
-from gateway.modbus.tcp.framing import MODBUS_PROTOCOL, Frame, FramingError, TcpFramer, is_frame
+from gateway.modbus.tcp.framing import MODBUS_PROTOCOL, FramingError, TcpFramer, is_frame, reply_to
 from gateway.modbus.tcp.quick_read import READ_SIZE, UNIT_AT, quick_read
 
 log = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ REQUESTS_PER_TURN = 32
 # Beyond these, in bytes, the client is left waiting in its own socket.
 MAX_BACKLOG = 8192
 MAX_UNSENT = 16384
-# What comes first, this soon after reading resumes, may have lain in the socket since it paused.
+# Bytes that come within so many seconds after reading resumes may be as old as the pause.
 CATCH_UP = 1.0
 
 _numbers = itertools.count()
@@ -49,6 +50,10 @@ class Connection(ABC):
         self._number = next(_numbers)
         self._dispatcher = dispatcher
         self._on_lost = on_lost
+        self._fresh = True
+        """Nothing has been received yet."""
+        self._congested = False
+        self._ended = False
         transport.set_write_buffer_limits(MAX_UNSENT)
 
     @abstractmethod
@@ -64,7 +69,7 @@ class Connection(ABC):
         self._on_lost(self)
 
     def drop(self) -> None:
-        """Requests that have not begun never will."""
+        """Close the connection. Its requests that have not begun never will."""
         self.lost()
         if self.transport.get_write_buffer_size():
             self.transport.abort()  # closing would wait for a client that may never read
@@ -82,12 +87,10 @@ class TcpConnection(Connection):
         super().__init__(transport, dispatcher, on_lost)
         self._stalls = dispatcher.stalls
         self._registers = dispatcher.registers
-        self._fresh = True
         self._framer = TcpFramer()
         self._at_rest = True
+        """Nothing waits to be framed, answered or sent, so a read may take the short way."""
         self._next_turn: asyncio.Handle | None = None
-        self._congested = False
-        self._ended = False
         self._paused = False
         self._paused_at = 0.0
         self._resumed_at = -math.inf
@@ -111,7 +114,7 @@ class TcpConnection(Connection):
         since = self._stalls.unread_since()
         if now - self._resumed_at < CATCH_UP:
             since = min(since, self._paused_at)
-        self._framer.feed(data, Arrival.now(since, self.peer.host, self._number))
+        self._framer.append(data, Arrival.now(since, self.peer.host, self._number))
         self._resumed_at = -math.inf
         if len(self._framer) > MAX_BACKLOG:
             self._paused, self._paused_at = True, since
@@ -173,13 +176,13 @@ class TcpConnection(Connection):
     def _written(self, frame: Frame, task: asyncio.Task[bytes]) -> None:
         self.writing = False
         if self._ended or self.transport.is_closing():
-            self._dispatcher.answer_lost(frame)
+            self._dispatcher.commands.answer_lost(frame.arrived)
         if not (task.cancelled() or self.transport.is_closing()):
             self._reply(frame, task.result())
             self._advance()
 
     def _reply(self, frame: Frame, pdu: bytes) -> None:
-        self.transport.write(frame.reply(pdu))
+        self.transport.write(reply_to(frame, pdu))
         self.active_at = monotonic()
 
     def _take_turn_later(self) -> None:

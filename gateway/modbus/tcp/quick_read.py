@@ -6,7 +6,7 @@ from gateway.modbus.pdu import MAX_READ, READ_HOLDING, READ_INPUT
 from gateway.modbus.registers.unit import READABLE, Unit
 
 READ_SIZE, UNIT_AT = 12, 6
-"""Of such a frame: its bytes, and the place of its unit id."""
+"""The size of a read request in bytes, and the place of its unit id."""
 REPLIES_KEPT = 64
 
 # Frames without their transaction id. Protocol id 0 and the length make one 32-bit number.
@@ -16,7 +16,7 @@ _REQUEST_LENGTH = 6
 
 
 def quick_read(unit: Unit, request: bytes) -> bytes | None:
-    """The reply, if this is such a read. A PLC will ask again, so the unit keeps it."""
+    """None if the request must go the long way. A PLC asks again, so the unit keeps the reply."""
     length, unit_id, function, start, quantity = _REQUEST.unpack(request)
     stop, size = start + quantity, 2 * quantity
     if not (

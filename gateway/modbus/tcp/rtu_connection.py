@@ -7,10 +7,11 @@ from collections.abc import Callable, Container
 from time import monotonic
 
 from gateway.modbus.dispatcher import Dispatcher
+from gateway.modbus.frame import Frame
 from gateway.modbus.rtu.framing import BROADCAST, is_request
 from gateway.modbus.rtu.session import RtuSession, Timing
 from gateway.modbus.tcp.connection import Connection
-from gateway.modbus.tcp.framing import Frame, is_frame
+from gateway.modbus.tcp.framing import is_frame
 
 log = logging.getLogger(__name__)
 
@@ -27,9 +28,6 @@ class RtuConnection(Connection):
         super().__init__(transport, dispatcher, on_lost)
         self._session = RtuSession(self, dispatcher, self.peer.host, self._number)
         self._session.on_settled = self._settle
-        self._fresh = True
-        self._congested = False
-        self._ended = False
 
     @property
     def units(self) -> Container[int]:
@@ -61,8 +59,8 @@ class RtuConnection(Connection):
             return False
         self.transport.write(reply)
         self.active_at = monotonic()
-        if self._ended and self._session.awaited:  # it may have closed both halves
-            self._dispatcher.answer_lost(self._session.awaited)
+        if self._ended and self._session.awaited:  # the client may have stopped reading too
+            self._dispatcher.commands.answer_lost(self._session.awaited.arrived)
         return True
 
     def missed(self, frame: Frame) -> None:

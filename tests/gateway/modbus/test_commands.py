@@ -40,7 +40,6 @@ async def test_a_plc_that_gives_up_and_asks_again_fires_once(tmp_path):
             await until((tmp_path / FILE).exists)
             assert json.loads((tmp_path / FILE).read_text()) == {
                 "version": 1,
-                "registers": {"1:10": [1, "command.ring", 12]},
                 "words": {"1:10": [1, {"command.ring": 12}]},
             }
         assert await asking == [4, 4]
@@ -82,7 +81,7 @@ async def test_a_zero_is_confirmed_only_once_it_is_stored(tmp_path):
         assert await s.plc.write(RING, 0) == 4
         (tmp_path / FILE).rmdir()
         assert await s.plc.write(RING, 0) == 0
-        assert json.loads((tmp_path / FILE).read_text())["registers"] == {}
+        assert json.loads((tmp_path / FILE).read_text())["words"] == {}
 
 
 async def test_a_refused_request_leaves_the_register_alone(tmp_path):
@@ -120,28 +119,6 @@ async def test_editing_the_site_fires_nothing(tmp_path):
         await s.runtime.reload(ADMIN)
         assert await s.plc.write(RING, 1) == 4
         assert len(s.toy.writes) == 1
-
-
-def as_the_first_release_reads(tmp_path):
-    return json.loads((tmp_path / FILE).read_text())["registers"]
-
-
-async def test_a_roll_back_finds_a_held_word_where_an_edit_has_put_it(tmp_path):
-    async with serving(tmp_path) as s:
-        assert await s.plc.write(RING, 1, unit=255) == 0
-        s.rig.save(site().replace("unit: 1", "unit: 7"))
-        await s.runtime.reload(ADMIN)
-    assert as_the_first_release_reads(tmp_path) == {f"7:{RING}": [1, "command.ring", 0]}
-
-
-async def test_a_roll_back_finds_the_held_words_after_a_full_disk(tmp_path):
-    async with plant(tmp_path, site()) as rig:
-        async with rig.gateway(), connected(rig) as plc:
-            assert await plc.write(RING, 1) == 0
-        (tmp_path / FILE).with_name(f"modbus_commands.1-{RING}-2.unsaved").touch()
-        async with rig.gateway():
-            pass
-    assert as_the_first_release_reads(tmp_path) == {f"1:{RING}": [2, "command.ring", 4]}
 
 
 @pytest.mark.parametrize("text", ["{", '{"version": 2}', '{"version": 1, "registers": {"1:1": 1}}'])

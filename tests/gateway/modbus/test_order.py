@@ -7,8 +7,7 @@ import pytest
 
 from gateway.core import stalls
 from gateway.core.writes.write_path import Item, write
-from gateway.modbus import write_requests
-from gateway.modbus.commands import command_life
+from gateway.modbus.commands import state_machine
 from gateway.modbus.watchdog import State
 from tests.gateway.modbus.plc import (
     ADMIN,
@@ -127,7 +126,7 @@ async def test_a_value_that_aged_in_a_stall_is_not_served(tmp_path, monkeypatch)
 async def test_a_command_answered_busy_is_tried_again_for_a_while(
     tmp_path, monkeypatch, request_, period, code, fired
 ):
-    monkeypatch.setattr(command_life, "RETRY_PERIOD", period)
+    monkeypatch.setattr(state_machine, "RETRY_PERIOD", period)
     async with serving(tmp_path, site(device=", write_deadline: 200ms")) as s:
         async with line_held(s.runtime):
             assert await s.plc.write(*request_) == 6
@@ -139,10 +138,10 @@ async def test_a_command_answered_busy_is_tried_again_for_a_while(
 
 async def test_a_repeat_after_a_pause_is_audited_as_not_sent(tmp_path, monkeypatch, caplog):
     async with serving(tmp_path) as s:
-        monkeypatch.setattr(write_requests, "MAX_PAUSE", 60)
+        monkeypatch.setattr(state_machine, "MAX_PAUSE", 60)
         assert [await s.plc.write(RING, 1) for _ in range(3)] == [0] * 3
         status = await s.plc.read(WRITE_RESULT, 2)
-        monkeypatch.setattr(write_requests, "MAX_PAUSE", 0)
+        monkeypatch.setattr(state_machine, "MAX_PAUSE", 0)
         assert await s.plc.write(RING, 1) == 0
         first, repeat = s.runtime.audit.recent
         assert (first.sent, repeat.sent, repeat.what) == (True, False, "command.ring")

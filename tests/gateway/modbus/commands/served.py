@@ -70,8 +70,8 @@ async def served(folder, first=None):
                 yield b
 
 
-def stored(folder, part="words"):
-    return json.loads((folder / FILE).read_text())[part]
+def stored(folder):
+    return json.loads((folder / FILE).read_text())["words"]
 
 
 def full_disk():

@@ -36,7 +36,7 @@ async def test_a_word_that_a_reload_lets_through_is_held_and_not_fired(tmp_path,
         assert await b.plc.write(0, *words, unit=unit) == 1
         await b.reload(site(rows))
         assert await b.plc.read(0, len(words)) == words
-    assert {outcome for *_, outcome in stored(tmp_path, "registers").values()} == {4}
+    assert stored(tmp_path) == {f"{unit}:{at}": [word, {}] for at, word in enumerate(words)}
     async with served(tmp_path, site(rows)) as b:
         assert (await b.plc.write(0, *words, unit=unit), b.fired()) == (4, "")
 
@@ -190,17 +190,17 @@ async def test_an_unclaimed_value_blocks_neither_another_command_nor_a_unit_with
 
 
 @timeless
-async def test_the_file_follows_an_edit_for_the_sake_of_a_roll_back(tmp_path):
-    async with served(tmp_path, site(WORD)) as b:
-        await b.plc.write(0, 1, unit=255)
+async def test_a_reload_saves_only_a_word_that_the_file_lacks(tmp_path):
+    async with served(tmp_path, site("start,0,,0,rw,\nrunning,0,,1,rw,")) as b:
+        await b.plc.write(0, 1)
         with full_disk() as save:
-            await b.reload(site(WORD, "description: other"))
+            await b.reload(site("start,0,,0,rw,\nrunning,0,,1,rw,", "description: other"))
             await asyncio.sleep(6)
         assert not save.called
-        for rows, value in [(WORD, 1), (WIDE, 65536)]:
-            await b.reload(site(rows, unit=2))
-            await asyncio.sleep(6)
-            assert stored(tmp_path, "registers") == {"2:0": [value, "start", 0]}
+        assert (await b.plc.write(0, 3), stored(tmp_path)["1:0"][0]) == (0, 1)
+        await b.reload(site(BITS))
+    async with served(tmp_path, site(BITS)) as b:
+        assert (await b.plc.write(0, 3), b.fired()) == (4, "")
 
 
 @timeless

@@ -4,8 +4,9 @@ import asyncio
 
 import pytest
 
-from gateway.modbus import write_requests
-from gateway.modbus.commands.command_life import Attempt, State
+from gateway.modbus.commands import state_machine
+from gateway.modbus.commands.held_words import Attempt
+from gateway.modbus.commands.state_machine import State, state_of
 from gateway.status import Outcome
 from tests.gateway.modbus.commands.served import (
     BITS,
@@ -35,10 +36,10 @@ async def test_a_new_value_fires_and_is_on_disk_first(tmp_path):
             assert await b.plc.write(START, value) == 0
             assert (await b.plc.read(START), len(b.wire.sent)) == ([value], total)
         assert when_sent == [{"1:1": [word, {"start": 12}]} for word in (1, 1, 65535)]
-        assert stored(tmp_path, "registers") == {"1:1": [65535, "start", 0]}
+        assert stored(tmp_path) == {"1:1": [65535, {"start": 0}]}
         assert b.audited("outcome", "sent") == [("ok", True)] * 3
         await b.plc.write(START, 0)
-        assert stored(tmp_path) == stored(tmp_path, "registers") == {}
+        assert stored(tmp_path) == {}
 
 
 @timeless
@@ -76,8 +77,8 @@ async def test_bits_and_wide_values_fire_by_themselves(tmp_path):
         for words in [(1, 0), (1, 0), (1, 2)]:
             assert await b.plc.write(BITS, 0x201, *words) == 0
         assert len(b.wire.sent) == 5
-        registers = {"1:3.0": [1, "start", 0], "1:3.9": [1, "stop", 0], "1:4": [65538, "start", 0]}
-        assert stored(tmp_path, "registers") == registers
+        words = {"1:3": [0x201, {"start": 0, "stop": 0}], "1:4": [1, {"start": 0}], "1:5": [2, {}]}
+        assert stored(tmp_path) == words
     async with served(tmp_path) as b:
         assert await b.plc.read(BITS, 3) == [0x201, 1, 2]
         assert (await b.plc.write(BITS, 0x201, 1, 2), b.fired()) == (0, "")
@@ -123,9 +124,9 @@ async def test_after_busy_a_repeat_is_tried_for_ten_seconds(tmp_path):
 def test_the_states_of_an_attempt():
     attempt = Attempt(Outcome.OK)
     attempt.begin()
-    assert attempt.state(0) is State.UNDER_WAY
+    assert state_of(attempt, 0) is State.UNDER_WAY
     attempt.end(Outcome.BUSY, 100)
-    assert [attempt.state(110), attempt.state(110.1)] == [State.BUSY, State.SPENT]
+    assert [state_of(attempt, 110), state_of(attempt, 110.1)] == [State.BUSY, State.SPENT]
 
 
 @pytest.mark.parametrize(("reaction", "codes", "then"), [("no", [4, 4], ""), ("busy", [6, 0], "1")])
@@ -195,7 +196,7 @@ async def test_a_bug_leaves_no_repeat_hanging(tmp_path, monkeypatch):
 
     monkeypatch.setattr("gateway.modbus.dispatcher.log.disabled", True)
     async with served(tmp_path) as b:
-        monkeypatch.setattr(write_requests, "write", broken)
+        monkeypatch.setattr(state_machine, "write", broken)
         assert await together(b.plc.write(START, 1), b.plc.write(START, 1)) == [4, 11]
         assert await b.plc.write(START, 1) == 11
 
@@ -256,7 +257,7 @@ async def test_a_coil_is_held_apart_from_the_register_of_its_number(tmp_path):
     async with served(tmp_path, site(rows)) as b:
         for _ in range(2):
             assert await b.plc.write(0, 1) == await write_coils(b.plc, 0, "1") == 0
-        assert (b.fired(), list(stored(tmp_path, "registers"))) == ("start stop", ["1:0"])
+        assert (b.fired(), list(stored(tmp_path))) == ("start stop", ["1:0", "257:0"])
 
 
 @timeless

@@ -6,7 +6,7 @@ import weakref
 
 import pytest
 
-from gateway.modbus.commands.buttons import STREAK
+from gateway.modbus.commands.state_machine import STREAK
 from tests.gateway.modbus.commands.served import served, site, together
 from tests.gateway.modbus.plc import frame, write_pdu
 from tests.support.bench import timeless

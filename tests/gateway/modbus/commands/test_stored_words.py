@@ -11,10 +11,9 @@ from gateway.core.writes.arrival import Arrival
 from gateway.formats.problems import ConfigError
 from gateway.modbus.commands import command_file, recent_writes
 from gateway.modbus.commands.command_file import CommandFile
-from gateway.modbus.commands.command_life import Attempt
-from gateway.modbus.commands.held_words import HeldWords
+from gateway.modbus.commands.held_words import Attempt, HeldWords
 from gateway.modbus.commands.recent_writes import RecentWrites
-from gateway.modbus.tcp.framing import Frame
+from gateway.modbus.frame import Frame
 from gateway.status import Outcome
 from tests.gateway.modbus.commands.served import FILE, full_disk, stored
 from tests.support.bench import stall, timeless
@@ -31,13 +30,16 @@ def notes(folder):
 
 
 @timeless
-async def test_the_file_has_the_words_and_what_the_first_release_reads(tmp_path):
+async def test_the_file_has_the_words(tmp_path):
     words = {(1, 2): (3, {"stop": Outcome.REFUSED})}
-    registers = {(1, 2, 0): (1, "stop", Outcome.OK), (1, 3, None): (2.5, "start", Outcome.OK)}
-    CommandFile(tmp_path).save(words, registers)
+    CommandFile(tmp_path).save(words)
     assert stored(tmp_path) == {"1:2": [3, {"stop": 4}]}
-    assert stored(tmp_path, "registers") == {"1:2.0": [1, "stop", 0], "1:3": [2.5, "start", 0]}
-    assert CommandFile(tmp_path).load() == (words, {}, set(), registers)
+    assert CommandFile(tmp_path).load() == (words, {}, set())
+
+
+def test_registers_beside_words_do_not_count(tmp_path):
+    put(tmp_path, registers={"1:3": [2.5, "start", 0]}, words={"1:2": [3, {"stop": 4}]})
+    assert CommandFile(tmp_path).load() == ({(1, 2): (3, {"stop": 4})}, {}, set())
 
 
 def test_the_first_release_s_bits_and_numbers_become_words(tmp_path):
@@ -51,7 +53,7 @@ def test_a_note_outranks_the_file(tmp_path):
     put(tmp_path, registers={f"1:{address}": [1, "a", 0] for address in range(4)})
     for note in ("1-0-0", "1-1-1", "1-2-65535", "2-0-1", "2-1-0"):
         (tmp_path / f"modbus_commands.{note}.unsaved").touch()
-    words, decoded, noted, _ = CommandFile(tmp_path).load()
+    words, decoded, noted = CommandFile(tmp_path).load()
     assert list(words.items()) == [
         ((1, 3), (1, {"a": 0})),
         ((1, 1), (1, {"a": 0})),
@@ -59,18 +61,6 @@ def test_a_note_outranks_the_file(tmp_path):
         ((2, 0), (1, {})),
     ]
     assert (list(decoded), noted) == ([(1, 3, None)], {(1, 0), (1, 1), (1, 2), (2, 0), (2, 1)})
-
-
-@pytest.mark.parametrize(("first_release", "later"), [(True, 1), (True, 0), (False, 1)])
-def test_a_file_that_the_first_release_wrote_after_a_note_outranks_it(
-    tmp_path, first_release, later
-):
-    (note := tmp_path / "modbus_commands.1-0-0.unsaved").touch()
-    words = {} if first_release else {"words": {"1:0": [1, {"a": 0}]}}
-    put(tmp_path, registers={"1:0": [1, "a", 0]}, **words)
-    os.utime(tmp_path / FILE, ns=(0, note.stat().st_ctime_ns + later))
-    expected = ({(1, 0): (1, {"a": 0})}, []) if first_release and later else ({}, ["1-0-0"])
-    assert (CommandFile(tmp_path).load().words, notes(tmp_path)) == expected
 
 
 def test_a_note_of_what_was_not_done_leaves_an_unknown_outcome_unknown(tmp_path):
@@ -89,12 +79,12 @@ async def test_a_note_is_renamed_since_that_needs_no_room_and_synced(tmp_path, m
         file.note({(1, 0): 2, (1, 1): 1})
     assert (notes(tmp_path), synced) == (["1-0-2", "1-1-1"], [tmp_path] * 2)
     assert (tmp_path / "modbus_commands.1-0-2.unsaved").stat().st_mtime == 7
-    file.save({}, {})
+    file.save({})
     assert notes(tmp_path) == []
 
 
 def test_a_missing_folder_holds_nothing_and_a_damaged_file_is_named(tmp_path):
-    assert CommandFile(tmp_path / "missing").load() == ({}, {}, set(), {})
+    assert CommandFile(tmp_path / "missing").load() == ({}, {}, set())
     put(tmp_path, words={"1:1": [65536, {}]})
     with pytest.raises(ConfigError, match=r"commands\.json: is damaged$"):
         CommandFile(tmp_path).load()
@@ -113,7 +103,7 @@ async def test_a_unit_s_ids_share_the_word_that_was_given_last(tmp_path):
     assert (words.at([255], 0).word, words.unsaved) == (3, set())
     words.give(IDS, (1, 9), 0, True)
     words.give(IDS, (1, 0), 2, True)
-    words.follow_mappings()
+    words.mark_changed_unsaved()
     assert [words.at(ids, 0).word for ids in (IDS, IDS[::-1], [255])] == [2, 2, 0]
     assert words.unsaved == {(255, 0), (1, 0), (1, 9)}
     words.give(IDS, (1, 0), 0, True)
@@ -174,7 +164,7 @@ async def test_a_damaged_file_is_left_alone_and_what_came_since_outranks_it_once
     put(tmp_path, registers={"2:0": [1, "a", 0], "4:0": [1, "a", 0]})
     assert await words.save() == ""
     assert (words.at([4, 3, 2], 0).word, words.at([4, 3], 0).word) == (6, 5)
-    assert list(words.decoded) == [(4, 0, None)]
+    assert list(words.first_release) == [(4, 0, None)]
 
 
 def written(pdu, client="a", unit=1):

@@ -80,7 +80,7 @@ async def test_a_command_coil_is_held_across_a_restart_apart_from_its_register(t
                 assert [await write_coils(plc, 10, "1") for _ in range(2)] == [0, 0]
                 assert (await read_coils(plc, 10), await plc.read(10), rings(toy)) == ("1", [0], 1)
         stored = json.loads((tmp_path / "state/modbus_commands.json").read_text())
-        assert stored["registers"] == {}, "the first release would take it for a register"
+        assert list(stored["words"]) == ["257:10"]
         async with rig.gateway(), connected(rig) as plc:
             for address, bit in [(10, "0"), (10, "1"), (12, "1"), (12, "1")]:
                 assert await write_coils(plc, address, bit) == 0

@@ -16,7 +16,7 @@ frames = st.tuples(words, words, st.integers(0, 255), st.binary(min_size=1, max_
 def cut(pieces):
     framer, found = TcpFramer(), []
     for now, piece in enumerate(pieces):
-        framer.feed(piece, now)
+        framer.append(piece, now)
         found += iter(framer.next, None)
     return found, len(framer)
 
