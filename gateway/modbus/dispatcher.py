@@ -29,7 +29,7 @@ SERIAL_CLIENT = "serial"
 
 NO_COILS = Coils([], stale="hold")
 
-# A write outlives its connection, so the cap on connections does not limit them.
+# A write outlives its connection, so `max_connections` does not limit writes.
 MAX_WRITES = 2000
 # A client that may not write could otherwise push everything else out of the audit log.
 AUDITED_DENIALS_A_MINUTE = 60
@@ -106,11 +106,7 @@ class Dispatcher:
         return task
 
     async def _await_write(
-        self,
-        caller: Caller,
-        frame: Frame,
-        request: pdu.AnyWrite,
-        work: Awaitable[Result],
+        self, caller: Caller, frame: Frame, request: pdu.AnyWrite, work: Awaitable[Result]
     ) -> bytes:
         try:
             return self._write_reply(caller, frame, request, await work)

@@ -55,7 +55,7 @@ class WriteRequests:
         setpoints = [value for value in values if isinstance(value, SetpointValue)]
         if objection := self._commands.objection(arrival, commands):
             items = [item._replace(problem=item.problem or Result.of(objection)) for item in items]
-        if refusals := refuse(caller, _without_idle_twins(caller, items, commands)):
+        if refusals := refuse(caller, _without_harmless_zeros(caller, items, commands)):
             # The protocol checks addresses before values, and the outcomes are in that order.
             return overall(sorted(refusals))
         decisions = self._commands.decide(origin, unit, request, commands) if commands else []
@@ -98,7 +98,7 @@ class WriteRequests:
         return overall(await write(origin.caller, [item], arrival=origin.arrival))
 
 
-def _without_idle_twins(
+def _without_harmless_zeros(
     caller: Caller, items: list[Item], commands: list[CommandValue]
 ) -> list[Item]:
     """A command may have both a button and a register. A 0 to one does not contradict the other."""

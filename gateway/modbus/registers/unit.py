@@ -54,7 +54,7 @@ class Field:
     @property
     def value(self) -> Value | None:
         """As clients see it."""
-        return 0 if self.row.trigger == "write" else self.source.value
+        return 0 if self.is_button else self.source.value
 
 
 @dataclass(eq=False, slots=True)
@@ -251,7 +251,7 @@ class Unit:
 
 
 class Coils(Unit):
-    """Each coil is kept as a register that holds 0 or 1, so that all rules of writing hold for it."""
+    """Each coil is kept as a register that holds 0 or 1, so the same rules of writing apply."""
 
     noun = "coil"
 

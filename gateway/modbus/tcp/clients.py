@@ -26,14 +26,15 @@ class Clients:
         self._connections: set[Connection] = set()
 
     def accept(self, transport: asyncio.Transport, kind: type[Connection]) -> Connection:
-        connection = kind(transport, self._dispatcher, self._connections.discard)
+        connection = kind(transport, self._dispatcher)
         if self._admit(connection):
             self._keep_at_most(self._section.max_connections - 1)
             self._connections.add(connection)
+            connection.on_lost = self._connections.discard
         return connection
 
     def configure(self, section: ModbusSection) -> None:
-        """The new rules bind those who are connected, too."""
+        """The new rules also apply to clients that are connected already."""
         self._section = section
         for connection in list(self._connections):
             self._admit(connection)

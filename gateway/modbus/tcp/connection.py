@@ -33,12 +33,7 @@ _numbers = itertools.count()
 class Connection(ABC):
     """A client on TCP, whatever its framing."""
 
-    def __init__(
-        self,
-        transport: asyncio.Transport,
-        dispatcher: Dispatcher,
-        on_lost: Callable[["Connection"], None],
-    ) -> None:
+    def __init__(self, transport: asyncio.Transport, dispatcher: Dispatcher) -> None:
         self.transport = transport
         self.peer = HostPort(*(transport.get_extra_info("peername") or ("", 0))[:2])
         self.caller = Caller(f"modbus {self.peer.host}", Role.VIEWER)
@@ -47,9 +42,9 @@ class Connection(ABC):
         """When it last had an answer. Bytes that make no request do not count."""
         self.writing = False
         """A write is waiting for a device."""
+        self.on_lost: Callable[[Connection], None] = lambda _: None
         self._number = next(_numbers)
         self._dispatcher = dispatcher
-        self._on_lost = on_lost
         self._fresh = True
         """Nothing has been received yet."""
         self._congested = False
@@ -60,13 +55,19 @@ class Connection(ABC):
     def data_received(self, data: bytes) -> None: ...
 
     @abstractmethod
-    def eof_received(self) -> None: ...
+    def _advance(self) -> None:
+        """Go on with what waits; close once the client has ended and nothing does."""
 
-    @abstractmethod
-    def set_congested(self, congested: bool) -> None: ...
+    def eof_received(self) -> None:
+        """A client that has closed only its own half still gets its answers."""
+        self._ended = True
+        self._advance()
+
+    def set_congested(self, congested: bool) -> None:
+        self._congested = congested
 
     def lost(self) -> None:
-        self._on_lost(self)
+        self.on_lost(self)
 
     def drop(self) -> None:
         """Close the connection. Its requests that have not begun never will."""
@@ -78,13 +79,8 @@ class Connection(ABC):
 
 
 class TcpConnection(Connection):
-    def __init__(
-        self,
-        transport: asyncio.Transport,
-        dispatcher: Dispatcher,
-        on_lost: Callable[[Connection], None],
-    ) -> None:
-        super().__init__(transport, dispatcher, on_lost)
+    def __init__(self, transport: asyncio.Transport, dispatcher: Dispatcher) -> None:
+        super().__init__(transport, dispatcher)
         self._stalls = dispatcher.stalls
         self._registers = dispatcher.registers
         self._framer = TcpFramer()
@@ -119,11 +115,6 @@ class TcpConnection(Connection):
         if len(self._framer) > MAX_BACKLOG:
             self._paused, self._paused_at = True, since
             self.transport.pause_reading()
-        self._advance()
-
-    def eof_received(self) -> None:
-        """A client that has closed only its own half still gets its answers."""
-        self._ended = True
         self._advance()
 
     def set_congested(self, congested: bool) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import math
-from collections.abc import Callable, Container
+from collections.abc import Container
 from time import monotonic
 
 from gateway.modbus.dispatcher import Dispatcher
@@ -19,15 +19,10 @@ log = logging.getLogger(__name__)
 class RtuConnection(Connection):
     timing = Timing(gap=0, limit=math.inf)
 
-    def __init__(
-        self,
-        transport: asyncio.Transport,
-        dispatcher: Dispatcher,
-        on_lost: Callable[[Connection], None],
-    ) -> None:
-        super().__init__(transport, dispatcher, on_lost)
+    def __init__(self, transport: asyncio.Transport, dispatcher: Dispatcher) -> None:
+        super().__init__(transport, dispatcher)
         self._session = RtuSession(self, dispatcher, self.peer.host, self._number)
-        self._session.on_settled = self._settle
+        self._session.on_settled = self._advance
 
     @property
     def units(self) -> Container[int]:
@@ -41,14 +36,7 @@ class RtuConnection(Connection):
             )
         self._fresh = False
         self._session.feed(data)
-        self._settle()
-
-    def eof_received(self) -> None:
-        self._ended = True
-        self._settle()
-
-    def set_congested(self, congested: bool) -> None:
-        self._congested = congested
+        self._advance()
 
     def lost(self) -> None:
         self._session.close()
@@ -66,7 +54,7 @@ class RtuConnection(Connection):
     def missed(self, frame: Frame) -> None:
         log.warning("%s has not waited for a reply, so that is not sent", self.caller.name)
 
-    def _settle(self) -> None:
+    def _advance(self) -> None:
         self.writing = self._session.awaited is not None
         if self._ended and not self.writing:
             self.transport.close()
