@@ -32,7 +32,7 @@ WORTH_TRYING_ALONE = (
 
 class State(IntEnum):
     WAITING = 0
-    """For the first heartbeat: a PLC that was never seen has not stopped."""
+    """No heartbeat has come yet. A PLC that was never seen has not stopped."""
     RUNNING = 1
     EXPIRED = 2
 

@@ -64,7 +64,7 @@ disk() {
     rm -r root
 }
 
-# The offline kit of the first release, made as its Makefile does.
+# The offline kit of an earlier release, made as its Makefile does.
 released() {
     git -C "$checkout" archive --prefix=source/ "$1" | tar -x
     make -C source wheels VENV="$2" INSTALLED=

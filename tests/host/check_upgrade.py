@@ -1,4 +1,4 @@
-"""From the first release to this one and back, on the state that the other has left."""
+"""From the release before to this one and back, on the state that the other has left."""
 
 from tests.host import parts
 from tests.host.machine import running
@@ -35,7 +35,7 @@ def test_an_upgrade_and_a_roll_back_keep_the_state(folder, plant):
             return machine.run(f"tr '\\0' ' ' </proc/{machine.service('MainPID')}/cmdline")
 
         machine.run("systemctl stop gateway")
-        # The first release's rules file has no example for a port on the board.
+        # The simulated plant is on a port of the board.
         machine.run(
             """echo 'KERNEL=="ttyS1", SYMLINK+="gateway/pool"' >/etc/udev/rules.d/71.rules"""
         )

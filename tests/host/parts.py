@@ -14,7 +14,7 @@ HERE = Path(__file__).parent
 BUILD = HERE / "build.sh"
 CACHE = ROOT / "build/host"
 KIT = ROOT / "dist/gateway-offline"
-RELEASED = "77e957e"
+RELEASED = "0c4f406"
 
 
 def part(step, *arguments, name=None, made_from=()):

@@ -59,8 +59,6 @@ class HeldWord:
 
 
 class HeldWords:
-    """Known as the PLC knows them, by unit id and address, so that no edit can fire a command."""
-
     def __init__(self, state: Path, alarms: Alarms) -> None:
         self.first_release: DecodedValues = {}
         """Values from the first release's file, until the mappings have made words of them."""
@@ -141,14 +139,14 @@ class HeldWords:
             return f"{self._file.path} {error.problems[0].cause}; {ADVICE}"
         given_since = sorted(self._held.items(), key=lambda item: item[1].serial)
         for wire, (word, outcomes) in words.items():
-            self._held[wire] = HeldWord(
-                word, {name: Attempt(each) for name, each in outcomes.items()}
-            )
+            attempts = {name: Attempt(outcome) for name, outcome in outcomes.items()}
+            self._held[wire] = HeldWord(word, attempts)
         for wire, held in given_since:
             self._held[wire], held.serial = held, next(_serials)
             self.first_release.pop((*wire, None), None)
         self.unsaved |= noted  # or their notes would go when the next one is written
-        self._in_file, self.loaded = words, True
+        self._in_file = {} if self.first_release else words  # its file has values, not words
+        self.loaded = True
         self.on_loaded()
         return ""
 

@@ -329,7 +329,7 @@ class CommandStateMachine:
         caller = replace(origin.caller, cyclic=False)
         for decision in firing:
             problem = unstored if trouble else None if so_far.ok else ABANDONED
-            problem = problem or self._take_turn(origin.arrival, decision)
+            problem = problem or self._check_order(origin.arrival, decision)
             item = decision.given.item._replace(problem=problem)
             [result] = await write(caller, [item], arrival=origin.arrival)
             # "Try again" is said of the whole request, so its other commands may be tried too.
@@ -342,8 +342,8 @@ class CommandStateMachine:
             await self._words.save()
         return results
 
-    def _take_turn(self, arrival: Arrival, decision: Decision) -> Result | None:
-        """Note that a command is being sent; or, for a press behind a newer command, say so."""
+    def _check_order(self, arrival: Arrival, decision: Decision) -> Result | None:
+        """Refuse a press that a newer command has overtaken; else note this as the newest."""
         device, newest = decision.given.item.device, {"a command of the device": arrival.number}
         order = device.sender.order
         if decision.given.field.is_button and (error := order.objection(arrival, newest)):

@@ -1,4 +1,4 @@
-"""The gateway's own unit. Each address follows from what the site file states, not from order."""
+"""The gateway's own unit. No address in it depends on the order of the site's devices."""
 
 import logging
 from collections import defaultdict

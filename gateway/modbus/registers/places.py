@@ -72,5 +72,5 @@ def tables_of(catalogue: PointCatalogue, encoding: str) -> Tables:
 
 
 def _whole(row: MappingRow) -> MappingRow:
-    """A coil is never shared, even where its row's register is."""
+    """The row without its `bit`, which applies to its register and not to its coil."""
     return row if row.bit is None else row.model_copy(update={"bit": None})

@@ -44,7 +44,7 @@ class Field:
 
     @property
     def key(self) -> Hashable:
-        """Tells it from its device's other fields, also after a new unit id or device name."""
+        """Unique within its device, and unchanged by a new unit id or device name."""
         return self.noun, self.address, self.row.bit, self.row.point
 
     @property
@@ -53,7 +53,7 @@ class Field:
 
     @property
     def value(self) -> Value | None:
-        """As clients see it."""
+        """The value that a read shows."""
         return 0 if self.is_button else self.source.value
 
 
@@ -256,7 +256,7 @@ class Coils(Unit):
     noun = "coil"
 
     def has_no_value(self, field: Field, raw: bytes) -> bool:
-        """An absent point reads 0; but a 0 to a setpoint that is never read is meant."""
+        """An absent point reads 0. If it is a write-only setpoint, a 0 is a real request."""
         block = field.device.driver.block_of.get(field.row.point) if field.device else None
         blind = block is not None and block.pace is Pace.NEVER
         return field.source.quality is Quality.ABSENT and not (blind or any(raw))

@@ -15,7 +15,7 @@ BROADCAST = 0
 EXCEPTION = 0x80
 MIN_FRAME, MAX_FRAME = 4, 256
 MAX_BUFFERED = 4 * MAX_FRAME
-# A driver that lets go of the bus can make one byte of noise.
+# An RS-485 transmitter that lets go of the bus can make one byte of noise.
 STRAY = 1
 
 
@@ -77,7 +77,7 @@ class RtuFramer(ReceiveBuffer):
     """Gives a request only if nothing follows it: a master that has gone on has given it up."""
 
     def feed(self, data: bytes, arrival: Arrival, units: Container[int]) -> Frame | None:
-        """Steps over others' frames whole, so that no request is seen in their data."""
+        """Steps over other slaves' frames whole, so that no request is seen in their data."""
         self.append(data, arrival)
         self._drop(max(len(self._buffer) - MAX_BUFFERED, 0))
         while len(buffer := bytes(self._buffer)) >= MIN_FRAME:
@@ -100,7 +100,7 @@ class RtuFramer(ReceiveBuffer):
             rest = buffer[start:]
             if _has_good_crc(rest) if self._dropped + start in starts else is_request(rest):
                 frame = self._take(start, len(buffer))
-                # A reply under one of our ids is an echo, or a rival's. Neither gets an answer.
+                # A reply under one of our ids is an echo, or another slave's. Neither is answered.
                 shapes = SHAPES.get(rest[1], ())
                 replies = any(_size(s, rest) == len(rest) for s in shapes[1:])
                 asks = rest[1] < EXCEPTION and (is_request(rest) or not replies)

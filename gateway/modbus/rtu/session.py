@@ -104,7 +104,7 @@ class RtuSession:
             self._dispatcher.commands.answer_lost(frame.arrived)
             return
         self._reply = framed(frame.unit, pdu)
-        # Always by a timer: the loop reads what the master has sent meanwhile before it runs one.
+        # Even with no delay, use a timer: the loop first reads whether the master has moved on.
         self._after(self._heard_at + self._medium.timing.gap - monotonic(), self._send)
 
     def _send(self) -> None:

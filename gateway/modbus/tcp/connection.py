@@ -21,7 +21,7 @@ from gateway.modbus.tcp.quick_read import READ_SIZE, UNIT_AT, quick_read
 log = logging.getLogger(__name__)
 
 REQUESTS_PER_TURN = 32
-# Beyond these, in bytes, the client is left waiting in its own socket.
+# With more bytes than these waiting to be framed or sent, the client is not served further.
 MAX_BACKLOG = 8192
 MAX_UNSENT = 16384
 # Bytes that come within so many seconds after reading resumes may be as old as the pause.

@@ -190,6 +190,16 @@ async def test_an_unclaimed_value_blocks_neither_another_command_nor_a_unit_with
 
 
 @timeless
+async def test_the_first_release_s_file_becomes_words_before_an_edit_can_recode_it(tmp_path):
+    (tmp_path / FILE).write_text('{"version": 1, "registers": {"1:0": [1, "start", 0]}}')
+    swapped = site("point,register,type,order,access\nstart,0,uint16,BADC,rw", twin="unit: 2")
+    async with served(tmp_path, site(WORD, twin="unit: 2")) as b:
+        await b.reload(swapped)
+    async with served(tmp_path, swapped) as b:
+        assert (await b.plc.write(0, 1), b.fired()) == (0, "")
+
+
+@timeless
 async def test_a_reload_saves_only_a_word_that_the_file_lacks(tmp_path):
     async with served(tmp_path, site("start,0,,0,rw,\nrunning,0,,1,rw,")) as b:
         await b.plc.write(0, 1)
