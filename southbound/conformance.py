@@ -127,7 +127,8 @@ class Conformance:
             if not action.read_only and all(a.default is not None for a in action.arguments):
                 names.append(action.name)
         for name in names:
-            asyncio.run(self._fire_through_lost_replies(name))
+            for bus in (_LosingReplies, _GarblingReplies):
+                asyncio.run(self._fire_through_lost_replies(name, bus))
 
     def test_buffers_stay_bounded_on_endless_noise(self) -> None:
         driver = self.make_driver()
@@ -163,8 +164,8 @@ class Conformance:
                 yield line.devices[0], unit
                 assert all(frame.data for frame in line.frames())
 
-    async def _fire_through_lost_replies(self, name: str) -> None:
-        async with self._plugged_in(_LosingReplies, LOST_REPLY_TIMEOUT) as (device, unit):
+    async def _fire_through_lost_replies(self, name: str, bus: type[SimulatedLine]) -> None:
+        async with self._plugged_in(bus, LOST_REPLY_TIMEOUT) as (device, unit):
             done = False
             with contextlib.suppress(DeviceError):
                 if point := device.driver.points.get(name):
@@ -173,6 +174,8 @@ class Conformance:
                     done = (await device.write({name: value}))[name].error is None
                 else:
                     await device.call(name)
+            with contextlib.suppress(DeviceError):  # once this is answered, all before has arrived
+                await device.read(device.driver.blocks[0], retries=0)
             runs = [applied for applied, _ in unit.applied].count(name)
             assert runs <= 1, f"{name} ran {runs} times"
             assert not device.totals.errors[DriverFault.__name__], f"{name} was tried again"
@@ -240,8 +243,17 @@ class _LosingReplies(SimulatedLine):
         [unit] = self.simulators
         before = len(unit.applied)
         reply = unit.receive(data, monotonic())
-        if reply and len(unit.applied) == before:
+        if reply := reply if len(unit.applied) == before else self.spoilt(reply):
             self.say(reply)
+
+    def spoilt(self, reply: bytes) -> bytes:
+        return b""
+
+
+class _GarblingReplies(_LosingReplies):
+    def spoilt(self, reply: bytes) -> bytes:
+        middle = len(reply) // 2
+        return reply and reply[:middle] + bytes([reply[middle] ^ 1]) + reply[middle + 1 :]
 
 
 def _must_run_once(driver: Driver, point: Point) -> bool:

@@ -41,8 +41,6 @@ from southbound.writing import Written
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-DEADLINE = 5.0
-
 
 class Device:
     """Made by a Line. Its methods raise only DeviceError. Times come out aware, in UTC."""
@@ -54,6 +52,8 @@ class Device:
         self.totals = Totals()
         self.on_reading: Callable[[Block, Record], None] = lambda block, values: None
         """Gets every block the moment it is read or pushed, for whatever reason."""
+        self._reading_date = -math.inf
+        """For `on_reading`: the earliest that the device can have held those values."""
         self.on_line_change: Callable[[], None] = lambda: None
         self._scheduler = scheduler
         self.zone = zone
@@ -94,9 +94,9 @@ class Device:
         async def attempt(link: Link) -> Record:
             link.turn_ends = monotonic() + turn
             reading = await read_present(self.driver, link, block)
-            return (
-                aware_values(block, reading, self.zone) if pushed else self._publish(block, reading)
-            )
+            if pushed:
+                return aware_values(block, reading, self.zone)
+            return self._publish(block, reading, link.asked_since)
 
         retries_left = self._scheduler.settings.retries if retries is None else retries
         # Each attempt queues anew, so that a silent device does not hold up a write.
@@ -113,15 +113,16 @@ class Device:
         self,
         values: Mapping[str, object],
         *,
-        deadline: float = DEADLINE,
+        deadline: float | None = None,
         patience: float = math.inf,
         before_change: Callable[[], Awaitable[None]] | None = None,
     ) -> dict[str, Written]:
         """Write setpoints and commands, and tell what became of each.
 
         Raises, with nothing sent, for a value that its point does not take and when the write
-        cannot begin within `deadline` seconds. Waiting for a pushed block extends those, but never
-        beyond `patience` seconds. `before_change` is awaited before the first changing frame.
+        cannot begin within `deadline` seconds: by default 5, and more on a slow line. Waiting for a
+        pushed block extends those, but never beyond `patience` seconds. `before_change` is awaited
+        before the first changing frame.
         """
         wanted: dict[str, Value] = {}
         idle = {}
@@ -135,7 +136,7 @@ class Device:
                 del wanted[name]
         if not wanted:
             return idle
-        latest, deadline = monotonic() + patience, min(deadline, patience)
+        latest = monotonic() + patience
 
         async def transaction(link: Link) -> dict[str, Written]:
             link.before_change = before_change
@@ -150,7 +151,7 @@ class Device:
                         result.error = OutcomeUnknown(str(fault)) if result.sent else fault
             return write.results
 
-        results = await self._transact(transaction, CHANGE, monotonic() + deadline)
+        results = await self._transact(transaction, CHANGE, min(self._due(deadline), latest))
         for name, old in from_device({n: r.old for n, r in results.items()}, self.zone).items():
             results[name].old = old
         return results | idle
@@ -160,7 +161,7 @@ class Device:
         name: str,
         arguments: Mapping[str, object] | None = None,
         *,
-        deadline: float = DEADLINE,
+        deadline: float | None = None,
         progress: Progress | None = None,
         before_change: Callable[[], Awaitable[None]] | None = None,
     ) -> Records:
@@ -191,7 +192,7 @@ class Device:
             return Records((from_device(record, self.zone) for record in records), doubt)
 
         priority = BACKGROUND if action.read_only else CHANGE
-        due = None if action.read_only else monotonic() + deadline
+        due = None if action.read_only else self._due(deadline)
         return await self._transact(transaction, priority, due, connect=action.needs_connect)
 
     async def keep_alive(self, period: float) -> None:
@@ -221,7 +222,7 @@ class Device:
         try:
             pushed = list(self.driver.overhear(data))
             for block, reading in pushed:
-                self._publish(block, reading)
+                self._publish(block, reading, monotonic() - self._scheduler.settings.latency)
                 if answer := self.driver.acknowledge(block, reading):
                     connection.interject(self.driver, answer, self._scheduler.settings.echo)
         except DeviceError as error:
@@ -240,6 +241,11 @@ class Device:
 
     def line_changed(self) -> None:
         self.on_line_change()
+
+    def _due(self, deadline: float | None) -> float:
+        return monotonic() + (
+            self._scheduler.timing.write_deadline if deadline is None else deadline
+        )
 
     def _units_of_its_kind(self) -> int:
         devices = (each for each in self._scheduler.devices if isinstance(each, Device))
@@ -291,12 +297,13 @@ class Device:
     async def _read_for_write(self, link: Link, block: Block) -> Reading:
         reading = await read_present(self.driver, link, block)
         if block.pace is not Pace.PUSHED:  # those are published as they are overheard
-            self._publish(block, reading)
+            self._publish(block, reading, link.asked_since)
         return reading
 
-    def _publish(self, block: Block, reading: Reading) -> Record:
+    def _publish(self, block: Block, reading: Reading, date: float) -> Record:
         check_measurements(block, reading)
         values = aware_values(block, reading, self.zone)
+        self._reading_date = date
         self.on_reading(block, values)
         return values
 

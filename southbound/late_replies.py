@@ -14,15 +14,20 @@ MAX_LAG = 5.0
 
 
 async def read_present(driver: Driver, link: Link, block: Block) -> Reading:
-    """Reads once more if a reply may be an old one, or one from before the last change."""
+    """Reads once more if a reply may be an old one, or one from before the last change.
+
+    Afterwards `link.asked_since` is the reading's date: it is as old as its earliest request.
+    """
     too_old = max(link.backlog.commanded_at, monotonic() - MAX_LAG)
-    link.asked_since = math.inf
     while True:
+        began, link.asked_since = monotonic(), math.inf
         try:
             reading = await driver.read(link, block)
         except NotSupported:
             reading = Reading({})
         if link.asked_since >= too_old:
+            if not math.isfinite(link.asked_since):  # the replies were not matched to requests
+                link.asked_since = began
             return reading
         await catch_up(driver, link)
         too_old = -math.inf

@@ -15,6 +15,7 @@ from southbound.transport.ports import LinePort, TcpPort
 from southbound.transport.scheduler import Scheduler
 from southbound.transport.serial_port import SerialPort
 from southbound.transport.telnet_port import TelnetPort
+from southbound.transport.timing import tcp_timeout
 from southbound.transport.traffic import RawFrame, Traffic
 
 CLOSING_GRACE = 60.0
@@ -57,7 +58,7 @@ class Line:
         if endpoint.scheme == "serial":
             self._ports = SerialPort(endpoint.host, self.settings)
         elif endpoint.scheme == "tcp":
-            self._ports = TcpPort(endpoint.host, endpoint.port, self.settings.tcp_timeout)
+            self._ports = TcpPort(endpoint.host, endpoint.port, tcp_timeout(self.settings))
         elif endpoint.scheme == "listen":
             self._ports = DialInLine(endpoint, self.settings, self._identify)
         else:

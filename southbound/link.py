@@ -1,5 +1,6 @@
 """A driver's hold on the line for the length of one transaction."""
 
+import asyncio
 import contextlib
 import math
 from collections.abc import Awaitable, Callable, Iterator
@@ -23,6 +24,7 @@ from southbound.sent_changes import SentChanges
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection, Parser
 from southbound.transport.scheduler import Scheduler
+from southbound.transport.timing import LineTiming
 from southbound.transport.traffic import Totals
 
 T = TypeVar("T")
@@ -36,7 +38,9 @@ MAX_OVERRUN = 1.0
 
 @dataclass
 class Link:
-    """`reply_size` is the longest reply in bytes; `timeout` replaces the line's for one reply.
+    """`reply_size` is the longest reply in bytes; `timeout` is the device's time for one reply.
+
+    The line's `latency` is added to every wait for a reply, so a driver gives only the device's.
 
     A parser returns None until its reply is complete, skips whatever is not that reply, and may
     raise a DeviceError for a reply that refuses. If it returns refusals instead, `is_refusal` must
@@ -66,6 +70,7 @@ class Link:
     """When the earliest request was sent that any reply so far may have answered."""
     _sent_at: float = 0.0
     _sent_until: float = 0.0
+    _reply_is_due: bool = False
     before_change: Callable[[], Awaitable[None]] | None = None
     _waited: float = 0.0
     """Seconds that `stays_silent` has already waited for the next reply."""
@@ -76,7 +81,15 @@ class Link:
     @property
     def timeout(self) -> float:
         """Seconds until a reply starts, on this line."""
+        return self._timing.reply_timeout(self._own_time)
+
+    @property
+    def _own_time(self) -> float:
         return self._scheduler.settings.timeout or self._driver.timeout
+
+    @property
+    def _timing(self) -> LineTiming:
+        return self._scheduler.timing
 
     async def exchange(
         self,
@@ -144,12 +157,13 @@ class Link:
         settings = self._scheduler.settings
         self._connection.send(self._driver, request, settings.echo, may_change)
         self._sent_at, self._sent_until = now, now + settings.wire_time(len(request))
+        self._reply_is_due = True
         self.backlog.add(request, now, may_change)
         self._totals.exchanges += 1
         if changes:
             self._count_command(now)
         if self._changes:
-            self._changes.awaited = request if may_change else None
+            self._changes.note_sent(request, may_change)
             if may_change and not changes:
                 self._changes.unmarked_at = now
 
@@ -167,7 +181,8 @@ class Link:
         started, self._waited = now - self._waited, 0.0
         on_wire = max(self._sent_until - now, 0) + scheduler.settings.wire_time(reply_size)
         try:
-            reply = await self._wait_for(parse, (timeout or self.timeout) + on_wire)
+            wait = (timeout or self._own_time) + on_wire + scheduler.settings.latency
+            reply = await self._wait_for(parse, wait)
             if reply is None:
                 raise self._timed_out()
         except DeviceError as error:
@@ -187,12 +202,18 @@ class Link:
         """Whether no reply begins within this time, which is no failure yet."""
         started = monotonic()
         on_wire = max(self._sent_until - started, 0)
-        await self._wait_for(parse, seconds + on_wire)
+        await self._wait_for(parse, self._timing.reply_timeout(seconds) + on_wire)
         self._waited = monotonic() - started
+        if self._changes and not self._connection.received:
+            self._changes.note_reply(answered=False)
         return not self._connection.received
 
     async def listen(self, seconds: float) -> bytes:
         """All that has come by the end of this time, for protocols where silence is an answer."""
+        if seconds and self._reply_is_due:
+            seconds = max(
+                self._sent_at + self._timing.reply_timeout(seconds) - monotonic(), seconds
+            )
         await self._wait_for(lambda received: None, seconds)
         self._totals.busy += seconds
         return self._connection.received
@@ -238,6 +259,7 @@ class Link:
         try:
             yield
         except NOTHING_CHANGED:
+            changes.note_denial()
             if changes.is_single and not (changes.in_doubt or changes.repeat_refused):
                 changes.unmarked_at = None  # they were reads, or the device refused them
             raise
@@ -270,13 +292,19 @@ class Link:
         self._totals.commands += 1
 
     def _note_reply(self, answered: bool) -> None:
+        self._reply_is_due = False
         self._scheduler.note_exchange(answered)
         if self._changes:
             self._changes.note_reply(answered)
 
     async def _wait_for(self, parse: Parser[T], seconds: float) -> T | None:
         due = monotonic() + seconds
-        found = await self._connection.receive(parse, seconds)
+        try:
+            found = await self._connection.receive(parse, seconds)
+        except asyncio.CancelledError:  # a driver's own timeout
+            if self._changes:
+                self._changes.note_reply(answered=False)
+            raise
         if monotonic() > due + MAX_OVERRUN:
             self.asked_since = -math.inf
         return found

@@ -41,12 +41,14 @@ class LineSettings:
     dtr: bool | None = None
     rts: bool | None = None
     """The levels to hold these signals at. None leaves them as opening the port sets them."""
+    latency: float = 0.0
+    """The longest round trip through the network. It lengthens every wait; see `LineTiming`."""
 
     @property
     def of_port(self) -> tuple[object, ...]:
         """The settings that take effect only when the port is opened."""
         serial = self.baud, self.parity, self.stop_bits, self.rs485, self.dtr, self.rts
-        return *serial, self.hello, self.heartbeat, self.allow, self.tcp_timeout
+        return *serial, self.hello, self.heartbeat, self.allow, self.tcp_timeout, self.latency
 
     def wire_time(self, size: int) -> float:
         return size * (9 + (self.parity != "none") + self.stop_bits) / self.baud

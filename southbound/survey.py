@@ -30,6 +30,8 @@ T = TypeVar("T")
 
 # A reply gets this much longer than the line allows, so that a slow unit is found to be slow.
 EXTRA_PATIENCE = 2.0
+# Behind a network, the first request gets this instead, in order to learn the round trip.
+FIRST_PATIENCE = 12.0
 # A port that is reopened, or a station that dials again, is back within this.
 REOPEN_PATIENCE = 3.0
 CHECK_PERIOD = 0.05
@@ -51,6 +53,8 @@ class _ReadingLink(Link):
 
     times: list[ReplyTime] = field(default_factory=list)
     device: ScheduledDevice | None = None
+    first_patience: list[float] = field(default_factory=list)
+    """Shared by a survey's links, and used up by the first requests."""
     _timed: bool = True
 
     async def send(self, request: bytes, *, changes: bool = False, harmless: bool = False) -> None:
@@ -65,11 +69,12 @@ class _ReadingLink(Link):
     async def receive(
         self, parse: Parser[T], *, reply_size: int = 0, timeout: float | None = None
     ) -> T:
-        usual = timeout or self.timeout
+        own = timeout or self._own_time
+        usual = self._timing.reply_timeout(own)
+        extra = self.first_patience.pop() if self.first_patience else EXTRA_PATIENCE
+        extra = max([extra, *(2 * each.wait for each in self.times[:1])])
         try:
-            reply = await super().receive(
-                parse, reply_size=reply_size, timeout=usual + EXTRA_PATIENCE
-            )
+            reply = await super().receive(parse, reply_size=reply_size, timeout=own + extra)
         except DeviceError as error:
             if not isinstance(error, UNREACHABLE):  # a refusal is a reply too
                 self._time_reply(usual)
@@ -128,6 +133,7 @@ class UnitSurvey:
         self._trials: list[_OptionTrial] = []
         self._overheard: list[tuple[float, bytes]] = []
         self._connections: set[Connection] = set()
+        self._first_patience = [FIRST_PATIENCE] * (not (serial or scheduler.settings.latency))
         self._began = monotonic()
         self._line_is_gone = False
 
@@ -256,6 +262,7 @@ class UnitSurvey:
                 scheduler, connection, trial.driver, Totals(), self._zone, self._backlog, retries
             )
             link.device, link.times = self._device, self.reply_times
+            link.first_patience = self._first_patience
             try:
                 if not trial.connected:
                     await trial.driver.connect(link)

@@ -32,9 +32,6 @@ T = TypeVar("T")
 
 BUSY_PAUSE = 0.25
 READ_BACK_PATIENCE = 5.0
-# How long after one step of a request the next may still be sent. Giving up at the deadline
-# would leave the plant half-way, with its pumps stopped, say.
-FINISHING_PATIENCE = 60.0
 
 
 class WriteTransaction:
@@ -68,7 +65,8 @@ class WriteTransaction:
             steps.setdefault((driver.block_of[name], alone), {})[name] = value
         self._steps = [(block, values) for (block, _), values in steps.items()]
         status_wait = max(block.max_age or 0 for block, _ in self._steps)
-        link.longest_pause = FINISHING_PATIENCE + status_wait
+        # Giving up at the deadline would leave the plant half-way, with its pumps stopped, say.
+        link.longest_pause = link._timing.step_pause + status_wait
 
     async def run(self) -> None:
         readings = []
@@ -153,7 +151,8 @@ class WriteTransaction:
         self, block: Block, current: Reading, changes: Mapping[str, Value]
     ) -> DeviceError | None:
         """The driver's verdict, unless what passed on the line contradicts it."""
-        before, record = self._link.commands, SentChanges(is_single=len(changes) == 1)
+        once = not block.resend or any(isinstance(self._driver.points[n], Command) for n in changes)
+        before, record = self._link.commands, SentChanges(is_single=len(changes) == 1, once=once)
         error = None
         if not block.resend:  # nothing may delay a toggle once the driver has decided on it
             await self._link.announce_change()
@@ -179,7 +178,7 @@ class WriteTransaction:
         self, block: Block, before: Reading, changes: Mapping[str, Value], error: DeviceError | None
     ) -> DeviceError | None:
         """The device's own word on what it holds outranks the reply, or the lack of one."""
-        give_up = monotonic() + READ_BACK_PATIENCE
+        give_up = monotonic() + self._link._timing.reply_timeout(READ_BACK_PATIENCE)
         try:
             held = (await self._when_free(partial(self._read, block), give_up)).values
         except DeviceError as failure:
@@ -193,11 +192,11 @@ class WriteTransaction:
             for name in self.results.keys() & before.values.keys():
                 self.results[name].error = failure_of_all
             return failure_of_all
-        elapsed = timedelta(seconds=monotonic() - self._link.commanded_at)
         missed = []
         for name, value in changes.items():
-            expected = value + elapsed if isinstance(value, datetime) else value
-            if self._driver.points[name].same(held.get(name), expected):
+            if self._driver.points[name].same(
+                held.get(name), self._expected(value, held.get(name))
+            ):
                 self.results[name].error = None
             else:
                 missed.append(f"{name} reads {held.get(name)}, not {value}")
@@ -206,6 +205,16 @@ class WriteTransaction:
         if isinstance(error, OutcomeUnknown) and block.resend:
             return NoReply(f"no reply to the write, and {missed[0]}")
         return error or NotTaken("; ".join(missed))
+
+    def _expected(self, value: Value, held: Value | None) -> Value:
+        """A clock has run since the write, less the time that write and reading travelled."""
+        if not (isinstance(value, datetime) and isinstance(held, datetime)):
+            return value
+        longest = monotonic() - self._link.commanded_at
+        shortest = max(longest - 2 * self._link.timeout, 0)
+        return value + timedelta(
+            seconds=min(max((held - value).total_seconds(), shortest), longest)
+        )
 
     def _side_effects(
         self, block: Block, before: Reading, changes: Mapping[str, Value], held: Record

@@ -38,6 +38,7 @@ class Remote:
     def __init__(self, http: aiohttp.ClientSession, site_file: str | None) -> None:
         self._http = http
         self.site_file = site_file
+        self._place: dict[str, str] = {}
 
     def runs(self, path: Path) -> bool:
         """Whether it runs this site file: two in one folder share a state folder by default."""
@@ -57,7 +58,10 @@ class Remote:
         return decode_all(answer["values"])
 
     async def write(self, device: str, values: Mapping[str, object]) -> dict[str, Result]:
-        answer = await self._post(_path(device, "write"), {"values": encode_all(values)})
+        answer = await self._post(
+            _path(device, "write"), {"values": encode_all(values), **self._place}
+        )
+        self._place = {"place": answer["place"]} if "place" in answer else self._place
         results = answer.get("results", {})
         return {name: decode_result(results.get(name, answer)) for name in values}
 

@@ -172,7 +172,7 @@ def restore(
     tried = len(changes) - len(lacking)
     terminal.show(f"Restored {tried - len(failures)} of {tried}\n")
     if failures:
-        raise ToolError("the restore is incomplete; run it again to write what still differs")
+        raise ToolError("the restore is incomplete; mend the causes, and run it again for the rest")
     if held_up:
         raise incomplete
 

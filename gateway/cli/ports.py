@@ -65,7 +65,7 @@ LineKeys = Annotated[
     typer.Option(
         "--line",
         metavar="KEY=VALUE",
-        help="heartbeat, allow, tcp_timeout, dtr or rts, as in a site file; repeat for more.",
+        help="latency, heartbeat, allow, tcp_timeout, dtr or rts, as in a site file; repeatable.",
     ),
 ]
 

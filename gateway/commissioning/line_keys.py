@@ -9,7 +9,7 @@ from gateway.config.line_rules import misplaced_keys
 from gateway.config.sections.site_file import LineSection
 from southbound import LineSettings
 
-KEYS = ("hello", "heartbeat", "allow", "tcp_timeout", "dtr", "rts")
+KEYS = ("hello", "heartbeat", "allow", "latency", "tcp_timeout", "dtr", "rts")
 
 
 def section_of(port: str, keys: Mapping[str, object]) -> LineSection:

@@ -8,9 +8,7 @@ from gateway.config.mapping.row import MappingRow
 from gateway.config.point_kinds import point_sources
 from gateway.config.point_kinds.source import Origin
 from southbound import Block, Driver, Pace, Point
-
-# A block is overdue when it is late by its period, or by this if that is longer.
-MIN_GRACE = 5.0
+from southbound.transport.timing import LineTiming
 
 
 class Polling(NamedTuple):
@@ -42,7 +40,7 @@ class PointCatalogue:
         for name, origin in self.origin_of.items():
             self.names_from.setdefault(origin, []).append(name)
         self.unmapped_blocks = [block for block in self._blocks if not self.names_from[block]]
-        self._pollings: dict[tuple[float, float], Polling] = {}
+        self._pollings: dict[tuple[float, float, LineTiming], Polling] = {}
 
     def find(self, name: str) -> Point | None:
         """Mapped or not."""
@@ -52,11 +50,17 @@ class PointCatalogue:
         """For another device of the same kind, whose driver may have made blocks of its own."""
         return self if tuple(driver.blocks) == self._blocks else PointCatalogue(driver, self.rows)
 
-    def polling(self, poll: float, settings_poll: float) -> Polling:
-        if (key := (poll, settings_poll)) not in self._pollings:
+    def polling(self, poll: float, settings_poll: float, timing: LineTiming) -> Polling:
+        if (key := (poll, settings_poll, timing)) not in self._pollings:
             periods = self._periods({Pace.LIVE: poll, Pace.SETTINGS: settings_poll})
-            max_age = {block: block.max_age or math.inf for block in self._blocks}
-            max_age |= {b: p + max(p, MIN_GRACE) for b, p in periods.items() if p is not None}
+            max_age = {b: timing.max_pushed_age(b.max_age or math.inf) for b in self._blocks}
+            for block, period in periods.items():
+                if period is not None:
+                    # What is read only once, on connecting, takes its turn with the settings.
+                    ahead = sum(
+                        (settings_poll if p is None else p) <= period for p in periods.values()
+                    )
+                    max_age[block] = timing.max_age(period, ahead)
             self._pollings[key] = Polling(periods, max_age)
         return self._pollings[key]
 

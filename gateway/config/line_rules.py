@@ -9,8 +9,9 @@ from pydantic import SecretStr
 from gateway.config.findings import Findings
 from gateway.config.sections.site_file import LineSection
 from gateway.config.site import DevicePlan
-from southbound import LineSettings
+from southbound import Block, LineSettings
 from southbound.settings import Endpoint, can_share
+from southbound.transport.timing import LineTiming
 
 # The estimate leaves out the time that devices take to answer, and writes.
 TIGHT_LOAD = 0.8
@@ -145,13 +146,42 @@ def estimate_load(settings: LineSettings, devices: Sequence[DevicePlan], apart: 
     """The share of the line's time that its polls take."""
     loads = [
         sum(
-            (settings.wire_time(block.request_size + block.reply_size) + device.driver.gap) / period
+            _poll_time(settings, device, block) / period
             for block, period in device.polling.periods.items()
             if period  # `poll: 0` takes whatever time is left, so it asks for none
         )
         for device in devices
     ]
     return max(loads) if apart else sum(loads)
+
+
+def _poll_time(settings: LineSettings, device: DevicePlan, block: Block) -> float:
+    on_wire = settings.wire_time(block.request_size + block.reply_size)
+    return on_wire + device.driver.gap + settings.latency
+
+
+def check_write_time(
+    name: str, port: str, settings: LineSettings, devices: Sequence[DevicePlan], findings: Findings
+) -> None:
+    """A long `timeout` on a network port tells of a slow line too, but lengthens nothing else."""
+    timing, is_network = LineTiming.of(settings), Endpoint.parse(port).scheme != "serial"
+    for device in devices:
+        deadline = device.section.write_deadline or timing.write_deadline
+        if deadline < (needed := timing.shortest_write_deadline):
+            cause = (
+                f"a write to {device.name} may need {needed:g} s to begin, and has {deadline:g} s"
+            )
+            fix = f"remove `write_deadline`, which gives it {timing.write_deadline:g} s"
+            findings.report(
+                ("lines", name, "devices", device.name, "write_deadline"), cause, fix, warning=True
+            )
+        elif is_network and settings.timeout and not settings.latency:
+            round_trip = round(settings.timeout - device.driver.timeout, 1)
+            if deadline < LineTiming(round_trip).shortest_write_deadline:
+                cause = f"if replies on {name} take this long, a write has too little time to begin"
+                fix = f"replace `timeout` by `latency: {round_trip:g}s`, the longest round trip"
+                findings.report(("lines", name, "timeout"), cause, fix, warning=True)
+                return
 
 
 def check_load(name: str, load: float, findings: Findings) -> None:

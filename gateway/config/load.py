@@ -18,13 +18,14 @@ from gateway.config.modbus_rules import BeyondLimit, modbus_problems
 from gateway.config.sections.history import HistorySection
 from gateway.config.sections.modbus import ModbusSection
 from gateway.config.sections.site_file import NAME, OWN_KEYS, VERSION, LineSection, SiteFile
-from gateway.config.site import LinePlan, Site
+from gateway.config.site import DevicePlan, LinePlan, Site
 from gateway.config.typing_slips import report_missing_scheme, report_slips
 from gateway.config.unit_rules import Placed, fit_units
 from gateway.formats.problems import ConfigError, Problem, quoted, refusal
 from gateway.formats.text import read_file
 from gateway.formats.yaml_text import Document, KeyPath, parse_yaml
 from southbound.settings import Endpoint
+from southbound.transport.timing import LineTiming
 
 __all__ = ["SHIPPED", "Report", "check_site", "load_site"]
 
@@ -76,6 +77,14 @@ def _check_version(document: Document) -> None:
         raise refusal(document.name, document.line(["version"]), cause, "upgrade the gateway")
 
 
+def _completed(line: LinePlan, narrowed: Mapping[str, DevicePlan]) -> LinePlan:
+    """With the devices as they fit into their Modbus units, each knowing the line's timing."""
+    apart = line_rules.dial_in_apart(line.port, line.devices, line.settings.hello)
+    timing = LineTiming.of(line.settings, 1 if apart else len(line.devices))
+    devices = (replace(narrowed.get(each.name, each), timing=timing) for each in line.devices)
+    return replace(line, devices=tuple(devices))
+
+
 class _SiteReader:
     def __init__(self, path: Path, document: Document, read: Callable[[Path], bytes]) -> None:
         self._path = path
@@ -102,10 +111,7 @@ class _SiteReader:
         file = self._with_slave_port(file)
         lines = [self._line(keys, path) for keys, path in self._entries(given, ("lines",), "line")]
         narrowed = fit_units(self._placed, file.modbus, self._findings)
-        plans = tuple(
-            replace(line, devices=tuple(narrowed.get(d.name, d) for d in line.devices))
-            for line in filter(None, lines)
-        )
+        plans = tuple(_completed(line, narrowed) for line in filter(None, lines))
         if file.modbus and self._complete:
             self._check_modbus(file.modbus)
         zone, history = file.timezone or host_zone(self._findings), self._history(file)
@@ -207,6 +213,7 @@ class _SiteReader:
         settings = line_rules.line_settings(name, section, devices, findings)
         load = line_rules.estimate_load(settings, devices, apart)
         line_rules.check_load(name, load, findings)
+        line_rules.check_write_time(name, port, settings, devices, findings)
         return LinePlan(name, port, settings, devices, load)
 
     def _port(self, port: str, path: KeyPath, hello: bytes, owner: str = "") -> str | None:

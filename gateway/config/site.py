@@ -13,6 +13,7 @@ from gateway.config.sections.opcua import NAMESPACE, OpcUaSection
 from gateway.config.sections.site_file import DeviceSection
 from gateway.config.sections.web import WebSection
 from southbound import Driver, LineSettings
+from southbound.transport.timing import LineTiming
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class DevicePlan:
     section: DeviceSection
     driver: Driver = field(compare=False)
     catalogue: PointCatalogue = field(compare=False)
+    timing: LineTiming = field(default_factory=LineTiming)
     rows: tuple[MappingRow, ...] = field(init=False)
     """Those of the catalogue, by which two plans compare."""
 
@@ -29,7 +31,11 @@ class DevicePlan:
 
     @property
     def polling(self) -> Polling:
-        return self.catalogue.polling(self.section.poll, self.section.settings_poll)
+        return self.catalogue.polling(self.section.poll, self.section.settings_poll, self.timing)
+
+    @property
+    def write_deadline(self) -> float:
+        return self.section.write_deadline or self.timing.write_deadline
 
     def with_driver(self, driver: Driver) -> "DevicePlan":
         return replace(self, driver=driver, catalogue=self.catalogue.for_driver(driver))

@@ -75,13 +75,16 @@ class LiveDevice:
         if plan != before or not same_unit:
             self.plan = plan
             self.store.rearrange(plan, same_unit)
-            self.sender.budget.change_rate(plan.section.write_budget, monotonic())
+            self.sender.follow(plan)
         if plan.name != before.name:
             self._services.clock_values.rename(before.name, plan.name)
         if not same_unit:
             self.actions = {action.name: action for action in device.driver.actions}
             self.health.meet_anew()
-        if device is not self._device or plan.polling.periods != before.polling.periods:
+        if device is not self._device or (plan.polling, plan.timing) != (
+            before.polling,
+            before.timing,
+        ):
             self.stop_reading()
             self._device = device
             self.sender.use(device)
@@ -118,7 +121,7 @@ class LiveDevice:
         self, arrival: Arrival, seconds: float | None = None, patience: float = math.inf
     ) -> Deadline:
         """When a change must have begun. `patience` is how much longer its caller waits."""
-        due = arrival.earliest + (self.plan.section.write_deadline if seconds is None else seconds)
+        due = arrival.earliest + (self.plan.write_deadline if seconds is None else seconds)
         status_wait = max(block.max_age or 0 for block in self.driver.blocks)
         return Deadline(due, min(due + status_wait, monotonic() + patience))
 

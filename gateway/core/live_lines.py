@@ -1,13 +1,14 @@
 """The site's lines and devices as they run. A reload changes only what differs."""
 
 import asyncio
-from collections.abc import Coroutine, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from datetime import tzinfo
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gateway.config.site import DevicePlan, LinePlan, Site
 from gateway.core.live_device import LiveDevice
 from gateway.core.services import Services
+from gateway.core.tasks import TaskSet
 from southbound import Line, LineDown
 from southbound.settings import can_share
 
@@ -44,7 +45,7 @@ class LiveLines:
         self._unopened: set[Line] = set()
         self._opening: dict[Line, asyncio.Task[None]] = {}
         self._closing: dict[asyncio.Task[None], LiveLine] = {}
-        self._leaving: set[asyncio.Task[None]] = set()
+        self._leaving = TaskSet()
 
     def drafts(self, site: Site) -> Iterator[LineDraft]:
         """The slow part, a line at a time."""
@@ -72,7 +73,7 @@ class LiveLines:
         gone = [device for device in before if device not in staying]
         for device in gone:
             device.stop()
-        _keep(self._leaving, _settled(gone))
+        self._leaving.start(_settled(gone))
         for live in old.values():
             self._close(live)
         return changed
@@ -206,9 +207,3 @@ def _overlap(old: LiveLine, new: LiveLine) -> bool:
 async def _settled(devices: Iterable[LiveDevice]) -> None:
     for device in devices:
         await device.sender.queue.settled()
-
-
-def _keep(tasks: set[asyncio.Task[None]], work: Coroutine[Any, Any, None]) -> None:
-    task = asyncio.create_task(work)
-    tasks.add(task)
-    task.add_done_callback(tasks.discard)

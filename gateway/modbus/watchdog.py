@@ -1,20 +1,22 @@
-"""Writes the setpoints that the site file lists, once, when a PLC's heartbeat stops."""
+"""Writes the setpoints that the site file lists when a PLC's heartbeat stops."""
 
 import asyncio
 import logging
 from collections.abc import Callable, Mapping
 from enum import IntEnum
-from time import monotonic
+from itertools import chain, repeat
 
 from gateway.config.modbus_rules import fallback_value
 from gateway.config.sections.modbus import WatchdogSection
 from gateway.core.callers import OK, Caller, Result, Role
 from gateway.core.runtime import Runtime
 from gateway.core.state.audit import AuditEntry
+from gateway.core.tasks import TaskSet
 from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.write_path import Item, write
 from gateway.modbus.registers.unit import ServerValue
 from gateway.status import Outcome
+from southbound.transport.ports import is_set_within
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +30,10 @@ WORTH_TRYING_ALONE = (
     Outcome.INVALID_VALUE,
     Outcome.REFUSED,
 )
+# With these, nothing has changed at the device.
+WORTH_TRYING_AGAIN = (Outcome.BUSY, Outcome.NO_REPLY, Outcome.CORRUPT_REPLY)
+# They grow, since each try is an entry in the audit log.
+RETRY_PAUSES = (0.25, 1.0, 1.0, 2.0, 4.0, 8.0, 15.0)
 
 
 class State(IntEnum):
@@ -50,19 +56,26 @@ class Watchdog:
         self._now = owner.runtime.stalls.running_time
         self._timer: asyncio.TimerHandle | None = None
         self._fed_at = 0.0
+        self.called_off = asyncio.Event()
+        """Set when the safe values of its last expiry are no longer wanted."""
 
     def feed(self, value: int) -> None:
         self.heartbeat.value, self._fed_at = value, self._now()
+        self.called_off.set()
         self._enter(State.RUNNING)
         self.set_timer()
 
     def set_timer(self) -> None:
-        self.stop()
+        self._cancel_timer()
         if self.state.value == State.RUNNING:
             left = self._fed_at + self.section.timeout - self._now()
             self._timer = asyncio.get_running_loop().call_later(max(left, 0), self._look_again)
 
     def stop(self) -> None:
+        self.called_off.set()
+        self._cancel_timer()
+
+    def _cancel_timer(self) -> None:
         if self._timer:
             self._timer.cancel()
 
@@ -74,6 +87,7 @@ class Watchdog:
         if self._now() < self._fed_at + self.section.timeout:
             self.set_timer()
             return
+        self.called_off = asyncio.Event()
         self._enter(State.EXPIRED)
         self._owner.fall_back(self)
 
@@ -91,7 +105,7 @@ class Watchdogs:
         self.show = show
         self.at: dict[int, Watchdog] = {}
         """By heartbeat register."""
-        self._writes: set[asyncio.Task[None]] = set()
+        self._writes = TaskSet()
 
     def registers(self) -> dict[int, ServerValue]:
         heartbeats = {address: each.heartbeat for address, each in self.at.items()}
@@ -101,6 +115,8 @@ class Watchdogs:
         old, self.at = {watchdog.name: watchdog for watchdog in self.at.values()}, {}
         for name, section in sections.items():
             watchdog = old.pop(name, None) or Watchdog(name, section, self)
+            if watchdog.section.setpoints != section.setpoints:
+                watchdog.called_off.set()
             watchdog.section = section
             watchdog.set_timer()
             self.at[section.heartbeat_register] = watchdog
@@ -116,37 +132,47 @@ class Watchdogs:
         for name, texts in watchdog.section.setpoints.items():
             device = self.runtime.devices[name]
             items = [Item(device, n, fallback_value(device.plan, n, t)) for n, t in texts.items()]
-            task = asyncio.create_task(_write_each(caller, items, Arrival.now()))
-            self._writes.add(task)
-            task.add_done_callback(self._writes.discard)
+            if items:
+                self._writes.start(_write_until_done(caller, items, watchdog.called_off))
 
     async def finish(self) -> None:
         for watchdog in self.at.values():
             watchdog.stop()
-        if self._writes:
-            await asyncio.wait(self._writes)
+        await self._writes.finished()
 
 
-async def _write_each(caller: Caller, items: list[Item], arrival: Arrival) -> None:
+async def _write_until_done(caller: Caller, items: list[Item], called_off: asyncio.Event) -> None:
+    """A device that answers is tried again while it is busy or a frame gets lost.
+
+    Every try keeps the first one's place in the order, so a newer write ends it.
+    """
+    device, place = items[0].device, Arrival.now()
+    results: dict[str, Result] = {}
+    for pause in chain(RETRY_PAUSES, repeat(RETRY_PAUSES[-1])):
+        results |= await _write_each(caller, items, place)
+        items = [item for item in items if results[item.name].outcome in WORTH_TRYING_AGAIN]
+        answers = device.health.online and not device.sender.reloaded_since(place)
+        if not (items and answers) or await is_set_within(called_off, pause):
+            break
+    for name, result in results.items():
+        if not result.ok:
+            log.error("%s: %s could not set %s: %s", device.name, caller.name, name, result.message)
+
+
+async def _write_each(caller: Caller, items: list[Item], place: Arrival) -> dict[str, Result]:
     """Write all together, since limits may be linked; then failed ones alone, while that helps."""
+    results: dict[str, Result] = {}
 
-    async def failures(some: list[Item]) -> dict[str, Result]:
-        deadline = monotonic() - arrival.earliest + some[0].device.plan.section.write_deadline
-        results = await write(caller, some, deadline, arrival=arrival)
-        return {item.name: r for item, r in zip(some, results, strict=True) if not r.ok}
+    async def attempt(some: list[Item]) -> None:
+        for item, result in zip(some, await write(caller, some, place=place), strict=True):
+            results[item.name] = result
 
-    failed = await failures(items) if items else {}
+    await attempt(items)
     helped = len(items) > 1
     while helped:
-        again = [i for i in items if failed.get(i.name, OK).outcome in WORTH_TRYING_ALONE]
-        before = len(failed)
+        again = [item for item in items if results[item.name].outcome in WORTH_TRYING_ALONE]
         for item in again:
-            del failed[item.name]
-            failed |= await failures([item])
-        helped = len(failed) < before and any(
-            r.outcome is Outcome.INVALID_VALUE for r in failed.values()
-        )
-    for name, result in failed.items():
-        log.error(
-            "%s: %s could not set %s: %s", items[0].device.name, caller.name, name, result.message
-        )
+            await attempt([item])
+        outcomes = {results[item.name].outcome for item in again}
+        helped = {Outcome.OK, Outcome.INVALID_VALUE} <= outcomes
+    return results

@@ -9,7 +9,6 @@ from typing import Any
 from gateway.core.callers import Caller, Result, overall
 from gateway.core.values.store import NOT_CURRENT, Cell, Quality
 from gateway.core.writes.queue import too_late
-from gateway.core.writes.repeats import FRESH
 from gateway.core.writes.write_path import Item, check, may_write, refuse, submit, write
 from gateway.modbus.commands.state_machine import CommandStateMachine, Origin, Step
 from gateway.modbus.pdu import AnyWrite, MaskWrite, Write
@@ -81,7 +80,7 @@ class WriteRequests:
                 self._masking[device.name],
             ):
                 await device.sender.queue.settled()
-                recent = cell.quality is Quality.GOOD and cell.age <= FRESH
+                recent = cell.quality is Quality.GOOD and cell.age <= device.plan.timing.fresh
                 no_change = recent and _masked(field, request).data == _held(field)
                 if not (no_change or _needs_no_reading(field, request)):
                     await device.read_now([cell.point.name])

@@ -93,6 +93,7 @@ class Ring:
         self.seen: dict[int, ArchiveRecord | None] = {}
         self.turn_ends = math.inf
         """From then on it raises Busy. Begun again with `seen`, the search goes on from there."""
+        self._has_fetched = False
         self._read = read
         self._even_slots_only = even_slots_only
 
@@ -100,9 +101,10 @@ class Ring:
         """Slot numbers go round, in both directions."""
         slot %= SLOTS
         if slot not in self.seen:
-            if monotonic() > self.turn_ends:
+            # Each turn reads at least one slot, or on a slow line the search would never end.
+            if self._has_fetched and monotonic() > self.turn_ends:
                 raise Busy("the search of the archive is not finished")
-            self.seen[slot] = await self._fetch(slot)
+            self.seen[slot], self._has_fetched = await self._fetch(slot), True
         return self.seen[slot]
 
     async def end_of_lap(self) -> ArchiveRecord | None:

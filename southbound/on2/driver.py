@@ -222,7 +222,8 @@ class On2Driver(Driver):
     async def _await_status(self, link: Link) -> Reading:
         if (toggle := self._watch.toggle) and toggle.overdue_at is None:
             await self._ask(link, points.MODEL)
-        give_up = monotonic() + self.options.max_age + (self.options.toggle_time if toggle else 0)
+        longest = self.options.max_age + (self.options.toggle_time if toggle else 0)
+        give_up = monotonic() + longest + max(link.timeout - self.timeout, 0)
         while not (status := self._watch.status(monotonic())):
             if monotonic() > give_up:
                 complaint = self._complaint()
@@ -236,8 +237,10 @@ class On2Driver(Driver):
 
     async def _toggle(self, link: Link, wanted: bool) -> None:
         # Once this is answered, the line works and every status that was on its way is here.
+        asked_at = monotonic()
         await self._ask(link, points.MODEL)
-        status = self._watch.status(monotonic())
+        # The status ages while the answer travels, which is no reason to wait for another.
+        status = self._watch.status(max(asked_at, monotonic() - link.timeout))
         if not status or status.values[points.RUNNING.name] in (None, wanted):
             raise Busy("the station's state is no longer certain; nothing was sent")
         self._watch.toggle = Toggle(wanted)

@@ -43,6 +43,9 @@ class Dialogue:
     def __init__(self, keep_alive_period: float | None) -> None:
         self._keep_alive_period = keep_alive_period
         self._alive_at = monotonic()
+        self.round_trip = 0.0
+        """Seconds that the last GM took to be answered."""
+        self._has_spoken = False
         self._answered: set[str] = set()
         self._refusals: dict[str, Signal] = {}
         self._slow: set[str] = set()
@@ -51,6 +54,14 @@ class Dialogue:
         self._answered.clear()
         self._refusals.clear()
         self._slow.clear()
+
+    async def keep_alive(self, link: Link) -> None:
+        """Most polls are signs of life too, and one more would only hold the line."""
+        if (
+            monotonic() - self._alive_at >= (self._keep_alive_period or 0) * 0.9
+            or not self._has_spoken
+        ):
+            await self.prove_life(link)
 
     async def prove_life(self, link: Link) -> None:
         with contextlib.suppress(NoReply, CorruptReply, Busy):  # sending it is all that matters
@@ -90,7 +101,7 @@ class Dialogue:
     async def _attempt(self, link: Link, query: Query) -> Signal | bytes:
         period, code = self._keep_alive_period, query.code
         if query in SIGNS_OF_LIFE:
-            self._alive_at = monotonic()
+            self._alive_at, self._has_spoken = monotonic(), True
         elif period and monotonic() - self._alive_at > period:
             # The line's own keep-alive waits its turn, behind any number of failing handshakes.
             await self.prove_life(link)
@@ -108,6 +119,8 @@ class Dialogue:
             self._slow.discard(code)
             raise
         if answer is not Signal.WAIT:
+            if query is GM:
+                self.round_trip = monotonic() - self._alive_at
             return answer
         # If it is working on this query, the reply follows; if on an earlier command, a DONE.
         parse = partial(frames.find_reply, code, (*refusals, Signal.DONE))

@@ -158,7 +158,7 @@ class PwmDriver(Driver):
             raise CorruptReply(f"the {HANDSHAKE_REPLIES} replies to GV differ")
 
     async def keep_alive(self, link: Link) -> None:
-        await self._dialogue.prove_life(link)
+        await self._dialogue.keep_alive(link)
 
     async def read(self, link: Link, block: Block) -> Reading:
         if block is GC.block:

@@ -17,6 +17,7 @@ from southbound import (
     NotTaken,
     OutcomeUnknown,
     Record,
+    Refused,
 )
 from southbound.pwm import frames
 from southbound.pwm.dialogue import BUSY_PAUSE, Dialogue, verdict_after_wait
@@ -32,6 +33,8 @@ START_TIME = 30.0
 """Seconds that it may take to store and start a schedule."""
 GIVING_UP = 2.8
 """A BEL this late is not "busy": after 3 s of silence the controller drops the upload."""
+LONGEST_ROUND_TRIP = 2.5
+"""Each block must wait for the answer to the one before, so a slower line cannot upload."""
 AFTERMATH = "the controller is left in manual mode, with the lights off"
 
 MATCHES = Measurement("checksum_matches", bool, "The checksum is the expected one")
@@ -44,6 +47,11 @@ RETURNS = (
 
 async def upload(link: Link, dialogue: Dialogue, schedule: Sequence[ScheduleRecord]) -> Record:
     """Raises Busy only if the controller ignored the header, so that nothing has changed."""
+    if dialogue.round_trip > LONGEST_ROUND_TRIP:
+        raise Refused(
+            f"a reply takes {dialogue.round_trip:.1f} s on this line, and the controller drops an "
+            "upload after 3 s of silence, with the lights off; nothing was sent"
+        )
     blocks = [("the header", frames.schedule_header(len(schedule)))]
     blocks += [(f"record {n}", frames.schedule_record(*e)) for n, e in enumerate(schedule, 1)]
     blocks += [("the end of the records", frames.ETX)]

@@ -12,6 +12,7 @@ from southbound.transport.duplicate_modems import DuplicateModems
 from southbound.transport.heartbeat import Heartbeat
 from southbound.transport.ports import LinePort, NoCaller, is_set_within
 from southbound.transport.telnet import TelnetWatch
+from southbound.transport.timing import LineTiming
 
 log = logging.getLogger(__name__)
 
@@ -143,18 +144,20 @@ class DialInPort(LinePort):
         self, holder: IncomingConnection, settled: list[IncomingConnection], now: float
     ) -> None:
         connection, first = self._connection, settled[0].since
+        timing = LineTiming.of(self._settings)
+        quiet_from = first + timing.reply_timeout(SETTLE)
         if connection is None or (self._named and now - self._evicted_at > TRUST_AFTER):
             self._give_line_to(settled[-1], now)
         # What the holder sent before it redialled may still have been on its way.
-        elif connection.answered_at > first + SETTLE:
+        elif connection.answered_at > quiet_from:
             self._trial_began = math.inf
             if now - first >= TRIAL:
                 self._turn_away(holder, settled[0], now)
         else:
-            if connection.asked_at > first + SETTLE:
+            if connection.asked_at > quiet_from:
                 self._trial_began = min(self._trial_began, now)
-            patience = max(TRIAL, self._settings.timeout or 0)
-            if now >= min(self._trial_began, first + LONGEST_TRIAL) + patience:
+            patience = timing.reply_timeout(max(TRIAL, self._settings.timeout or 0))
+            if now >= min(self._trial_began, first + timing.latency + LONGEST_TRIAL) + patience:
                 self._give_line_to(settled[-1], now)
 
     def _turn_away(

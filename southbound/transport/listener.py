@@ -8,6 +8,7 @@ from ipaddress import ip_address
 from southbound.settings import MAX_PACKET, Endpoint, LineSettings, can_share
 from southbound.transport.dial_in import DialInPort, IncomingConnection
 from southbound.transport.ports import LinePort, tune_socket
+from southbound.transport.timing import tcp_timeout
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +117,7 @@ class _Listener:
         if not lines:
             self._refuse(caller, "is not in `allow`")
             return
-        timeout = max(line.settings.tcp_timeout for line in lines)
+        timeout = max(tcp_timeout(line.settings) for line in lines)
         tune_socket(caller.transport.get_extra_info("socket"), timeout)
         # After a restart all stations dial at once, and none may be crowded out by the others.
         room = MAX_UNIDENTIFIED + sum(len(line.stations) for line in self._lines)
@@ -138,7 +139,7 @@ class _Listener:
         elif (address := line.identify(said) if line.identify else None) in line.stations:
             self.forget(caller)
             caller.received = said.removeprefix(line.settings.hello)
-            tune_socket(caller.transport.get_extra_info("socket"), line.settings.tcp_timeout)
+            tune_socket(caller.transport.get_extra_info("socket"), tcp_timeout(line.settings))
             line.stations[address].offer(caller)
         elif address is not None:
             caller.received = b""

@@ -14,6 +14,7 @@ from southbound.errors import Busy, LineDown
 from southbound.settings import LineSettings
 from southbound.transport.connection import Connection
 from southbound.transport.ports import LinePort, NoCaller
+from southbound.transport.timing import LineTiming, reopen_after
 from southbound.transport.traffic import Speaker, Traffic
 
 log = logging.getLogger(__name__)
@@ -85,6 +86,10 @@ class Scheduler:
         self._changing = asyncio.Lock()
         self._closed = False
         self._paused = False
+
+    @property
+    def timing(self) -> LineTiming:
+        return LineTiming.of(self.settings, len(self.devices))
 
     def open(self) -> None:
         if not (self._task or self._paused):
@@ -164,7 +169,7 @@ class Scheduler:
         self._failures += 1
         if self._failures == 1:
             self._failing_since = monotonic()
-        stalled = monotonic() - self._failing_since >= self.settings.reopen_after
+        stalled = monotonic() - self._failing_since >= reopen_after(self.settings)
         if stalled and self._failures >= FAILURES_BEFORE_REOPEN and self.connection:
             self._failures = 0
             log.debug("line %s: no device answers; reopening", self.name)

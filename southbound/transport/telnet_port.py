@@ -8,6 +8,7 @@ from southbound.transport.connection import BUFFER_SIZE, Connection
 from southbound.transport.ports import LinePort, connect, is_set_within
 from southbound.transport.telnet import TelnetError, escape
 from southbound.transport.telnet_client import TelnetClient
+from southbound.transport.timing import tcp_timeout
 
 # Most servers speak first. After this long, the client does.
 SERVER_FIRST = 1.0
@@ -21,12 +22,12 @@ class TelnetPort(LinePort):
         self._settings = settings
 
     async def open(self, connection: Connection) -> asyncio.Transport:
-        endpoint, timeout = self._endpoint, self._settings.tcp_timeout
+        endpoint, timeout = self._endpoint, tcp_timeout(self._settings)
         client = TelnetClient(self._settings if endpoint.sets_baud else None)
         stream = _TelnetStream(client, connection)
         wire = await connect(stream, endpoint.host, endpoint.port, timeout)
         try:
-            if not await is_set_within(stream.settled, SERVER_FIRST):
+            if not await is_set_within(stream.settled, SERVER_FIRST + self._settings.latency):
                 wire.write(client.begin())
                 if not await is_set_within(stream.settled, timeout):
                     stream.fail(client.lacking)

@@ -214,3 +214,61 @@ async def test_a_refusal_half_way_through_a_block_is_read_back():
     async with gadget(by_exchange, refusing_the_rest) as (device, _):
         results = await device.write({"limit.low": 1, "limit.high": 2})
         assert [type(each.error) for each in results.values()] == [type(None), Refused]
+
+
+async def listening_then_busy(link, request):
+    await link.send(request)
+    if not await link.listen(0.2):
+        raise Busy("try again")
+
+
+async def listening_in_a_loop(link, request):
+    for _ in range(3):
+        await link.send(request)
+        if await link.listen(0.2):
+            return
+
+
+async def with_its_own_timeout(link, request):
+    for _ in range(3):
+        with contextlib.suppress(TimeoutError):
+            return await asyncio.wait_for(by_exchange(link, request), 0.1)
+    return None
+
+
+async def until_not_silent(link, request):
+    for _ in range(3):
+        await link.send(request)
+        if not await link.stays_silent(_parse, 0.2):
+            return
+
+
+async def numbering_each_try(link, request):
+    for number in range(3):
+        with contextlib.suppress(NoReply):
+            return await by_exchange(link, request + bytes([number]))
+    return None
+
+
+async def twice_for_luck(link, request):
+    await link.send(request)
+    await asyncio.sleep(0.1)
+    await link.send(request)
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        listening_then_busy,
+        listening_in_a_loop,
+        with_its_own_timeout,
+        until_not_silent,
+        numbering_each_try,
+        twice_for_luck,
+    ],
+)
+@timeless
+async def test_a_command_goes_once_however_its_driver_waits_for_the_reply(way):
+    async with gadget(way, set="lose_reply") as (device, wire):
+        assert await outcome(device, "start") == ("OutcomeUnknown", True)
+        assert wire.sent == [{"start": True}]

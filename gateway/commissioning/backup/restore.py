@@ -21,7 +21,7 @@ from southbound.points import IRREVERSIBLE
 # Seconds between tries at a busy device. They grow, since each try is an entry in the audit log.
 BUSY_PAUSES = (1.0, 2.0, 4.0, 8.0, 15.0)
 # Refusals that come before anything is sent, and name the points at fault.
-OBJECTIONS = (Outcome.INVALID_VALUE, Outcome.NOT_SUPPORTED)
+OBJECTIONS = (Outcome.INVALID_VALUE, Outcome.NOT_SUPPORTED, Outcome.ABANDONED)
 # A missing point and one without a valid value read alike. Only a write tells them apart.
 IF_PRESENT = "no value now: written if this unit has it"
 UNWRITABLE = "outside the range that the gateway writes; set it at the panel"

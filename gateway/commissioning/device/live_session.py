@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from gateway.commissioning.device.session import SessionError
 from gateway.core.callers import Caller, Result
 from gateway.core.live_device import LiveDevice
+from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.write_path import Item, write
 from southbound import DeviceError, Record, Value
 
@@ -18,6 +19,7 @@ class LiveSession:
     def __init__(self, find: Callable[[str], LiveDevice], caller: Caller) -> None:
         self._find = find
         self._caller = caller
+        self._place: Arrival | None = None
 
     async def read(self, device: str, names: Iterable[str]) -> dict[str, Value | None]:
         try:
@@ -28,7 +30,8 @@ class LiveSession:
     async def write(self, device: str, values: Mapping[str, object]) -> dict[str, Result]:
         live = self._find(device)
         items = [Item(live, name, value) for name, value in values.items()]
-        return dict(zip(values, await write(self._caller, items), strict=True))
+        self._place = self._place or Arrival.now()
+        return dict(zip(values, await write(self._caller, items, place=self._place), strict=True))
 
     async def call(
         self,

@@ -21,7 +21,10 @@ class SessionError(ToolError):
 
 
 class DeviceSession(Protocol):
-    """`read` raises SessionError; the others return their failures."""
+    """`read` raises SessionError; the others return their failures.
+
+    All its writes keep the first one's place in the order, so none undoes a write that came later.
+    """
 
     async def read(self, device: str, names: Iterable[str]) -> dict[str, Value | None]: ...
 

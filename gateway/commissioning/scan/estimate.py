@@ -24,7 +24,7 @@ class _SilentLink(Link):
 
     @property
     def timeout(self) -> float:
-        return self._settings.timeout or self._driver.timeout
+        return (self._settings.timeout or self._driver.timeout) + self._settings.latency
 
     async def stays_silent(self, parse: Parser[T], seconds: float) -> bool:
         self.seconds += seconds

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 
 from gateway.commissioning.site_text import flow
 from gateway.commissioning.verify.report import BlockRead, Checked, Timing, Verdict, Verification
+from gateway.config.site import LinePlan
 from gateway.core.live_lines import LiveLine
 from gateway.formats.sheets import text_of
 from southbound import (
@@ -27,6 +28,7 @@ from southbound.survey import UnitSurvey
 # After this many silent blocks in a row, the unit must show that it is there.
 SILENT_RUN = 3
 TIMEOUT_MARGIN = 3
+LATENCY_MARGIN = 1.5
 TIMEOUTS = (0.1, 0.25, 0.5, 1, 1.5, 2, 3, 5, 6, 10, 15, 20, 30, 60)
 
 
@@ -64,7 +66,7 @@ async def verify(line: LiveLine, name: str) -> Verification:
             silence=silence,
             assumptions=checked,
             blocks=blocks,
-            timing=_timing(unit, line.plan.settings.timeout or driver.timeout),
+            timing=_timing(unit, line.plan),
         )
 
 
@@ -172,19 +174,25 @@ def _judged(
     )
 
 
-def _timing(unit: UnitSurvey, timeout: float) -> Timing | None:
+def _timing(unit: UnitSurvey, line: LinePlan) -> Timing | None:
     if not unit.reply_times:
         return None
     whole, waits, late = zip(*unit.reply_times, strict=True)
-    # Never below the driver's own, which allows for writes and for what the maker promises.
-    wanted = TIMEOUT_MARGIN * max(waits)
-    rounded = next((step for step in TIMEOUTS if step >= wanted), round(wanted))
+    settings, own_time = line.settings, unit.driver.timeout
+    is_network = Endpoint.parse(line.port).scheme != "serial"
+    is_slow = is_network and (settings.latency or TIMEOUT_MARGIN * max(waits) > own_time)
     return Timing(
         replies=len(whole),
         fastest=round(min(whole), 4),
         median=round(statistics.median(whole), 4),
         slowest=round(max(whole), 4),
         late=sum(late),
-        timeout=timeout,
-        suggested_timeout=max(rounded, unit.driver.timeout),
+        timeout=(settings.timeout or own_time) + settings.latency,
+        # Never below the driver's own, which allows for writes and for what the maker promises.
+        suggested_timeout=max(_rounded_up(TIMEOUT_MARGIN * max(waits)), own_time),
+        suggested_latency=_rounded_up(LATENCY_MARGIN * max(waits)) if is_slow else None,
     )
+
+
+def _rounded_up(seconds: float) -> float:
+    return next((step for step in TIMEOUTS if step >= seconds), round(seconds))

@@ -52,6 +52,8 @@ class Timing(BaseModel):
     late: int
     timeout: float
     suggested_timeout: float
+    suggested_latency: float | None = None
+    """For a slow network, in place of the timeout."""
 
 
 class Verification(BaseModel):
@@ -150,4 +152,7 @@ def _timing(timing: Timing, line: str) -> Iterator[str]:
     if timing.late:
         yield f"{timing.late} came too late for the present timeout"
     yield f"Suggested for line {line}, which now allows it {timing.timeout:g} s:"
-    yield f"  timeout: {timing.suggested_timeout:g}s"
+    if timing.suggested_latency:
+        yield f"  latency: {timing.suggested_latency:g}s"
+    else:
+        yield f"  timeout: {timing.suggested_timeout:g}s"

@@ -11,5 +11,6 @@ except in a column that the first release ignored: there it switches off what th
     rules        the rows against the driver and each other; `row_rules` checks one row
     lenient      what a mistake switches off where it may not be an error
 
-It may import `config.sections`, `config.point_kinds`, `gateway.formats` and `southbound`.
+It may import `config.sections`, `config.point_kinds`, `config.typed_values`, `gateway.formats` and
+`southbound`.
 """

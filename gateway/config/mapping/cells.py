@@ -182,7 +182,9 @@ def register_type(cell: str, length: int = 0) -> tuple[str, int]:
     if re.fullmatch("l?bcd|qword|uint64|ulint|bytes?|u?int8|date|.*array", word):
         raise BadCell("is not a type that the gateway serves", f"use {', '.join(_TYPE_NAMES)}")
     if not (text := _TEXT_TYPE.fullmatch(word)):
-        raise BadCell("is not known", did_you_mean(word, [*_TYPE_NAMES, "text20"]))
+        # `flaot` means FLOAT, which is float32, though float64 is spelt as much like it.
+        meant = next((_TYPES[each] for each in get_close_matches(word, _TYPES, 1, 0.75)), word)
+        raise BadCell("is not known", did_you_mean(meant, [*_TYPE_NAMES, "text20"]))
     if not 1 <= (length := int(text[1] or length)) <= MAX_TEXT:
         raise BadCell(f"needs a length of 1 to {MAX_TEXT} bytes", "write it like text20")
     return "text", length

@@ -8,8 +8,11 @@ from gateway.config.mapping.addresses import Cells
 from gateway.config.mapping.header import Header
 from gateway.formats.lookalikes import as_latin
 
-# A digit, a spreadsheet's error, or no letters but those that are typed for digits, as in `lO`.
-_NUMBER = r"\d|^#|^[oliзб\W]*$"
+# A digit, a spreadsheet's error, a number in words, or only letters typed for digits, as in `lO`.
+_NUMBER = (
+    r"\d|^#|^[oliзб\W]*$|\b(?:nan|inf|zero|ten|tenths?|(?:twen|thir|for|fif|six|seven|eigh|nine)ty)\b"
+    r"|hundred|thousand|\bн[оу]ль|дцать|десят|сорок|\bсто\b|\bсот[ыа]|тысяч"
+)
 _TYPE = r"8|16|32|64|^#|\b(?:[us]?int|bcd|bytes?|date|array|(?:un)?signed|цел|вещ|дроб|плав)"
 _ORDER = (
     r"^[abcd\W]{2,}$|^(?:[0-4]\W*){4}$|^#|\b(?:[bl]e|[ml]s[bw]|hi|lo)\b"
@@ -29,6 +32,10 @@ def columns_of_notes(header: Header, rows: Sequence[Cells]) -> Iterator[int]:
     for column in header.lenient & _ATTEMPTS.keys():
         filled = [row for row in rows if column in row and "point" in row]
         if filled and not any(_is_meant(header, column, row) for row in filled):
+            yield header.columns[column].place
+    # An empty column of limits must not hide a second one that has them.
+    for column in {"min", "max"} & {*header.ignored.values()} & header.columns.keys():
+        if not any(column in row for row in rows):
             yield header.columns[column].place
 
 

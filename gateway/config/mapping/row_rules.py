@@ -114,7 +114,7 @@ def _number_findings(row: MappingRow, point: Point) -> Iterator[Finding]:
     low = own_low if row.min is None else max(row.min, own_low)
     high = own_high if row.max is None else min(row.max, own_high)
     if low > high:
-        within = f", within {point.range_text}" if point.range_text else ""
+        within = f"; the device takes {point.range_text}" if point.range_text else ""
         cause = f"min and max leave {point.name} no value"
         yield Finding(cause, f"put min below max{within}", fields=("min", "max"))
         return

@@ -9,7 +9,7 @@ path, the servers, alarms, history and exports read those few facts from the dev
     status   the gateway's own points about each device
     native   the points that the driver declares
 
-It may import the mapping's row, and `southbound`.
+It may import the mapping's row, the outcome codes and `southbound`.
 """
 
 from collections.abc import Callable, Iterable, Sequence

@@ -49,8 +49,8 @@ class DeviceSection(Section):
     """How often settings are read."""
     service: bool = False
     """Allow service points and actions from the network."""
-    write_deadline: Duration = Field(5.0, gt=0)
-    """A write that has not begun by then is dropped."""
+    write_deadline: Duration | None = Field(None, gt=0)
+    """A write that has not begun by then is dropped; by default 5s, more with a `latency`."""
     write_budget: Budget = Rate(60, 60)
     """The most native writes for setpoints that keep changing."""
     queued_writes: bool = False
@@ -68,8 +68,10 @@ class LineSection(Section):
     """By default the drivers' own."""
     stop_bits: int = Field(1, ge=1, le=2)
     """There are always 8 data bits."""
+    latency: Duration | None = Field(None, le=60)
+    """The longest round trip through the network. Timeouts, deadlines and ages follow from it."""
     timeout: Duration | None = Field(None, gt=0)
-    """Until a reply starts; by default each driver's own."""
+    """Until a reply starts, without the `latency`; by default each driver's own."""
     retries: int = Field(2, ge=0, le=10)
     """How many more times a failed read is tried."""
     echo: bool = False

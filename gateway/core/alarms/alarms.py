@@ -76,7 +76,7 @@ class _Watch(NamedTuple):
 
 
 class Alarms:
-    """A condition keeps its state while its point is stale: nothing is known to have changed.
+    """Only a good value raises or ends an alarm. Without one, nothing is known to have changed.
 
     A site can have 100,000 conditions. Each gets its `Alarm` when it is first met or asked for,
     and keeps that object for as long as it exists, across reloads too.
@@ -181,7 +181,8 @@ class Alarms:
             quality, active = Quality.GOOD, watch.device.health.offline_because is not None
         else:
             value, quality = watch.device.store.shown(condition.point)
-            if quality not in NOT_CURRENT:
+            # No value, as off a sensor's scale, proves nothing. NaN is unequal to itself.
+            if quality not in NOT_CURRENT and value is not None and value == value:
                 active = condition.is_met(value, active)
         if alarm or active:
             self._follow(alarm or self._alarm_for(watch, condition), quality, active)
@@ -203,10 +204,10 @@ class Alarms:
             self._evaluate_points(watch, watch.device.store.not_waiting())
 
     def _inherit(self, watch: _Watch, were_active: Iterable[Alarm]) -> None:
-        """A renamed device's alarms are judged anew, unless their points are stale."""
+        """A renamed device's alarms are judged anew, unless their points have no good value."""
         for old in were_active:
             alarm = self.find(watch.plan.name, old.name)
-            if alarm and alarm.quality is Quality.STALE:
+            if alarm and alarm.quality in (Quality.STALE, Quality.ABSENT):
                 self.set(alarm, True)
 
     def _retire_gone(self, device: str | None) -> None:

@@ -22,6 +22,7 @@ from gateway.core.history.reader import Reader
 from gateway.core.history.recording import HistoryUnavailable, Recording
 from gateway.core.history.rows import Series, microseconds
 from gateway.core.live_device import LiveDevice
+from gateway.core.stalls import Stalls
 from gateway.core.tasks import SupervisedTasks
 from gateway.core.values.store import Cell, PointChange, Quality
 from southbound import Value
@@ -41,6 +42,7 @@ class RunningSite(Protocol):
     site: Site
     alarms: Alarms
     tasks: SupervisedTasks
+    stalls: Stalls
     changed: Event[PointChange]
     reloaded: Event[None]
 
@@ -53,6 +55,8 @@ class _Row(NamedTuple):
     time: int
     value: Value | None
     quality: Quality
+    since: float = 0.0
+    """The same moment as `time`, by the monotonic clock."""
 
 
 class History(Recording):
@@ -120,6 +124,7 @@ class History(Recording):
             await self.save()
 
     async def _save(self) -> None:
+        self._runtime.stalls.look()  # the gaps of a stall, before the file says that it is complete
         async with self._saving:
             tidy = monotonic() - self._tidied >= TIDY_PERIOD
             if tidy:
@@ -170,8 +175,8 @@ class History(Recording):
         if after_gap:
             file.mark_gap()
         plain = (
-            row._replace(value=microseconds(row.value)) if isinstance(row.value, datetime) else row
-            for row in rows
+            (series, at, microseconds(value) if isinstance(value, datetime) else value, quality)
+            for series, at, value, quality, _ in rows
         )
         file.append(plain, now)
         if tidy or self._summarising:
@@ -227,23 +232,25 @@ class History(Recording):
         latest = self._latest
         for cell in cells:
             if cell in latest and not _within_deadband(cell, latest[cell]):
-                # A cell's time is that of its last value, not of going stale.
-                fresh = cell.quality is not Quality.STALE and latest[cell] is not None
-                self._add(cell, cell.time if fresh else time.time())
+                self._add(cell)
         if len(self._unsaved) > max(MAX_UNSAVED, 2 * len(latest)):
             self._give_up("the disk does not keep up")
 
     def _repeat_steady_values(self) -> None:
         period = microseconds(min(REPEAT_PERIOD, self._keep.age / 2))
         for cell, last in self._latest.items():
-            if last and abs(microseconds(cell.time) - last.time) >= period:  # clocks go back too
-                self._add(cell, cell.time)
+            confirmed = last and cell.since > last.since
+            if last and confirmed and abs(microseconds(cell.time) - last.time) >= period:
+                self._add(cell)  # also after the host's clock has gone back
 
-    def _add(self, cell: Cell, moment: float) -> None:
+    def _add(self, cell: Cell) -> None:
+        """A row begins when its value was asked for or became overdue, but after the row before."""
         if cell.quality is not Quality.WAITING:
-            row = _Row(
-                (cell.device, cell.point.name), microseconds(moment), cell.value, cell.quality
-            )
+            last, now = self._latest[cell], monotonic()
+            since = max(cell.since, last.since + 0.001) if last else now
+            unchanged = since == cell.since and cell.quality is not Quality.STALE
+            moment = microseconds(cell.time if unchanged else time.time() - (now - since))
+            row = _Row((cell.device, cell.point.name), moment, cell.value, cell.quality, since)
             self._unsaved.append(row)
             self._latest[cell] = row
 

@@ -10,13 +10,14 @@ from gateway.config.point_kinds.status import LONG_MAX, SHORT_MAX, STATUS_POINTS
 from gateway.core.pacing import paced
 from gateway.core.values.store import Store
 from gateway.status import Outcome
-from southbound import Block, Device, DeviceError
+from southbound import Block, Device, DeviceError, NoReply
 
 log = logging.getLogger(__name__)
 
 # Seconds after the start in which a station that has not dialled in is only "connecting".
 TIME_TO_DIAL_IN = 60.0
 COUNTERS_PERIOD = 1.0
+TOO_SLOW = "the reply came too late to be current; a slow line needs `latency`"
 
 
 class Health:
@@ -32,6 +33,7 @@ class Health:
         """Of the last reading from this unit. A reload that puts another in its place resets it."""
         self.read_at = monotonic()
         """Of the last reading from any unit under this name, or else of the device's start."""
+        self._newest_date = self.read_at
         self._totals = device.totals
         self._store = store
         self._failing: dict[Block, str] = {}
@@ -66,11 +68,15 @@ class Health:
         self._store.put({"status.online": False, "status.last_error": int(Outcome.of(error))})
         self._show_message()
 
-    def block_read(self, block: Block) -> None:
+    def block_read(self, block: Block, date: float, in_time: bool) -> None:
+        """`date` is the earliest that the device can have held the values."""
         self._readings += 1
+        self._newest_date = max(self._newest_date, date)
         self.read_at = self.answered_at = monotonic()
         self._errors_at_reading = dict(self._totals.errors)
-        if self._failing and self._failing.pop(block, None) is not None:
+        if not in_time:
+            self.block_failed(block, NoReply(TOO_SLOW))
+        elif self._failing and self._failing.pop(block, None) is not None:
             log.info("%s: %s is read again", self._store.device, block.name)
             self._show_message()
 
@@ -92,7 +98,7 @@ class Health:
         totals = self._totals
         self._store.put(
             {
-                "status.age": min(int(monotonic() - self.read_at), SHORT_MAX),
+                "status.age": min(int(monotonic() - self._newest_date), SHORT_MAX),
                 "status.heartbeat": self._readings & SHORT_MAX,
                 "status.exchanges": totals.exchanges & LONG_MAX,
                 "status.errors": totals.errors.total() & LONG_MAX,

@@ -11,15 +11,23 @@ from gateway.core.stalls import Stalls
 from gateway.core.values.health import Health
 from gateway.core.values.schedule import Schedule, rest_after
 from gateway.core.values.store import Store
-from southbound import Block, Busy, Device, DeviceError, LineDown, NoReply, Pace, Record
+from southbound import (
+    Block,
+    Busy,
+    CorruptReply,
+    Device,
+    DeviceError,
+    LineDown,
+    NoReply,
+    Pace,
+    Record,
+)
 
 BUSY_PAUSE = 0.25
 # A long read lets the other devices of its line go first after this many seconds.
 TURN = 0.1
 # On a line without other devices, it lets the device's own live values go first after this long.
 LONE_TURN = 3.0
-# After this long without a reading the device is probed, so that `online` means something.
-MAX_SILENCE = 8.0
 # Long waits end on a common tick, since waking the process costs as much as a poll's own work.
 TICK = 0.025
 
@@ -34,6 +42,7 @@ class Poller:
         self._store = store
         self._health = health
         self._stalls = stalls
+        self._timing = plan.timing
         self._probe = device.driver.blocks[0]
         phase = zlib.crc32(plan.name.encode()) / 2**32
         self._schedule = Schedule(plan.polling.periods, plan.section.settings_poll, phase)
@@ -54,10 +63,12 @@ class Poller:
             if self._health.online and not self._doubted:
                 if block := self._schedule.next(now):
                     await self._poll(block)
-                elif now >= self._health.read_at + MAX_SILENCE:
+                elif now >= self._health.read_at + self._timing.max_silence:
                     self._doubted = True
                 else:
-                    due = min(self._schedule.next_due, self._health.read_at + MAX_SILENCE)
+                    due = min(
+                        self._schedule.next_due, self._health.read_at + self._timing.max_silence
+                    )
                     await self._sleep(loop, due - now)
             elif now >= self._probe_due:
                 await self._try_probe()
@@ -95,10 +106,12 @@ class Poller:
     async def _poll(self, block: Block) -> None:
         busy_before = self._device.totals.busy_polling
         try:
-            await self._device.read(block, turn=TURN if self._device.has_neighbours else LONE_TURN)
+            await self._read(block)
         except Busy:
             self._schedule.postpone(block, monotonic() + BUSY_PAUSE)
         except DeviceError as error:
+            if not self._health.online:
+                return
             if block is self._probe or isinstance(error, LineDown):
                 self._go_offline(error, line_time=0)
                 return
@@ -112,6 +125,20 @@ class Poller:
         else:
             self._block_failures.pop(block, None)
             self._schedule.done(block, monotonic())
+
+    async def _read(self, block: Block) -> None:
+        """Before the last retry, a device that has long been silent must show that it is there."""
+        turn = self._timing.turn(TURN if self._device.has_neighbours else LONE_TURN)
+        if self._timing.retries:
+            try:
+                await self._device.read(block, retries=self._timing.retries - 1, turn=turn)
+                return
+            except (NoReply, CorruptReply):
+                if block is not self._probe and self._long_unanswered():
+                    await self._try_probe()
+                    if not self._health.online:
+                        raise
+        await self._device.read(block, retries=0, turn=turn)
 
     async def _try_probe(self) -> None:
         """A device that is offline, or has had its retries already, gets a single attempt."""
@@ -132,7 +159,7 @@ class Poller:
                 self._health.went_online()
 
     def _long_unanswered(self) -> bool:
-        silent = monotonic() >= self._health.read_at + MAX_SILENCE
+        silent = monotonic() >= self._health.read_at + self._timing.max_silence
         return silent and self._health.has_failed_since_reading(NoReply)
 
     def _go_offline(self, error: DeviceError, line_time: float) -> None:
@@ -148,12 +175,11 @@ class Poller:
         return spent if self._device.has_neighbours else 0
 
     def _take_reading(self, block: Block, values: Record) -> None:
-        # A reply is tied to its request, but what is pushed may have lain unread through a stall.
-        pushed = block.pace is Pace.PUSHED
-        self._store.take_reading(
-            block, values, self._stalls.unread_since() if pushed else monotonic()
-        )
-        self._health.block_read(block)
+        date, pushed = self._device._reading_date, block.pace is Pace.PUSHED
+        if pushed:  # it has no request to be dated by, and may have lain unread through a stall
+            date -= monotonic() - self._stalls.unread_since()
+        in_time = self._store.take_reading(block, values, date)
+        self._health.block_read(block, date, in_time)
         if pushed and not (self._health.online or self._woken_by_push):
             self._woken_by_push = True
             self._probe_now()

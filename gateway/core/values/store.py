@@ -42,6 +42,8 @@ class _Known:
     """Of the values that are there. Once it has been read, the others are absent."""
     time: float = 0.0
     received: float = -math.inf
+    """By the monotonic clock. A reading counts as received when it was asked for."""
+    stale_since: float = -math.inf
 
     def of(self, name: str) -> tuple[Value | None, Quality]:
         value, quality = self.values.get(name), self.quality
@@ -76,6 +78,11 @@ class Cell:
     def age(self) -> float:
         """By the clock that never steps. Infinite if nothing was ever received."""
         return monotonic() - self._known.received
+
+    @property
+    def since(self) -> float:
+        """By the monotonic clock: when the value went stale, or else when it was last received."""
+        return self._known.stale_since if self.quality is Quality.STALE else self._known.received
 
 
 class PointChange(NamedTuple):
@@ -158,11 +165,13 @@ class Store:
         """How many points have each."""
         return Counter(self.shown(name)[1] for name in self.catalogue.row_of)
 
-    def take_reading(self, block: Block, values: Record, read_at: float) -> None:
-        now, due = monotonic(), read_at + self._max_age[block]
-        if due <= now:
-            return
-        known = self._known[block]
+    def take_reading(self, block: Block, values: Record, read_at: float) -> bool:
+        """Returns False for a reading that is overdue already, which is not taken."""
+        now, known, max_age = monotonic(), self._known[block], self._max_age[block]
+        if known.quality is Quality.GOOD and known.received + max_age <= now:
+            self.mark_stale([block])  # after a stall, a reading can come before the timer
+        if (due := read_at + max_age) <= now:
+            return False
         old, before = known.values, known.quality
         known.time, known.received = time.time() - (now - read_at), read_at
         if before is not Quality.GOOD or values != old:
@@ -174,6 +183,7 @@ class Store:
                 names = [n for n in names if values.get(n) is not None or old.get(n) is not None]
             self._announce(names)
         self._watch_until(due)
+        return True
 
     def put(self, values: Record, quality: Quality = Quality.GOOD) -> None:
         """Set points that no reading sets, if they are mapped. Each keeps to one `quality`."""
@@ -199,6 +209,7 @@ class Store:
             known = self._known.get(block)  # a write may outlast a reload to another kind of unit
             if known and known.quality is Quality.GOOD:
                 known.quality, names = Quality.STALE, self.catalogue.names_from[block]
+                known.stale_since = min(monotonic(), known.received + self._max_age[block])
                 changed += (name for name in names if known.values.get(name) is not None)
         self._announce(changed)
 

@@ -17,5 +17,5 @@ and recorded, and only then answered.
     clock_sync    the gateway's own writer, where the site asks for it; `host_clock` advises it
 
 `write_path` and `clock_sync` work on a `LiveDevice`. The other files are parts of one, and know
-only its store, its health and the audit log.
+its store and health, the shared `Services` and the state folder, but not the site around it.
 """

@@ -25,8 +25,6 @@ SUMMER_LINGERS = timedelta(days=7)
 # A clock that cannot be read is set this often, and tried this often if that fails.
 BLIND_PERIOD = 86400.0
 BLIND_RETRY = 3600.0
-# A time that waited longer than this for the line would be wrong when it arrived.
-DEADLINE = 2.0
 SEVERITY = 400
 UNSURE = "the host's clock is not known to be synchronised"
 
@@ -78,7 +76,8 @@ class ClockSync:
             # On the dial, since in the hour that comes twice a reading stands for two moments.
             ahead = (shown - now + self._offset(shown) - self._offset(now)).total_seconds()
             # In the hour that is skipped, a clock that was left alone reads as if it were right.
-            if -MAX_DRIFT - self._resolution <= ahead <= MAX_DRIFT and not self._new_offset:
+            most_behind = MAX_DRIFT + self._resolution + self._device.plan.timing.clock_lag
+            if -most_behind <= ahead <= MAX_DRIFT and not self._new_offset:
                 return ""
             summer = (self._offset(now - SUMMER_LINGERS) - self._offset(now)).total_seconds()
             explained = ahead <= LARGE_STEP or abs(ahead - summer) <= LARGE_STEP
@@ -97,7 +96,9 @@ class ClockSync:
     async def _set(self) -> str:
         # A clock that is set in whole minutes is set on the minute.
         await asyncio.sleep(-time.time() % self._resolution + 0.05)
-        (result,) = await write(CALLER, [Item(self._device, "clock", _now())], DEADLINE)
+        (result,) = await write(
+            CALLER, [Item(self._device, "clock", _now())], self._device.plan.timing.clock_deadline
+        )
         self._new_offset &= not result.ok
         return "" if result.ok else result.message or result.outcome.label
 

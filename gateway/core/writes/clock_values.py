@@ -8,6 +8,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from gateway.core.state.files import DISK_PATIENCE, load_json, save_json
+from gateway.core.tasks import TaskSet
 from gateway.formats.problems import ConfigError
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,7 @@ class ClockValues:
     def __init__(self, state: Path) -> None:
         self._path = state / "clock_values.json"
         self._saving = asyncio.Lock()
-        self._saves: set[asyncio.Task[None]] = set()
+        self._saves = TaskSet()
         self._failing = False
         self._of: dict[str, Times] = {}
         """By device."""
@@ -57,9 +58,7 @@ class ClockValues:
             self.save()
 
     def save(self) -> None:
-        task = asyncio.create_task(self._save())
-        self._saves.add(task)
-        task.add_done_callback(self._saves.discard)
+        self._saves.start(self._save())
 
     async def saved(self) -> None:
         """Also tries again after a failure."""

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Coroutine, Iterator
 from time import monotonic
 from typing import Any, TypeVar
 
+from gateway.core.tasks import TaskSet
 from southbound import Busy
 from southbound.deadline import Deadline
 
@@ -22,7 +23,7 @@ class WriteQueue:
     """It outlasts a reload, so the order holds also where the device moves to another port."""
 
     def __init__(self) -> None:
-        self.under_way: set[asyncio.Task[Any]] = set()
+        self.under_way = TaskSet()
         self._lock = asyncio.Lock()
         self._waiting: dict[Deadline, bool] = {}
         """Whether each counts towards MAX_WAITING."""
@@ -30,10 +31,7 @@ class WriteQueue:
 
     def start(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         """`work` must `take` its turn before it waits for anything else."""
-        task = asyncio.create_task(work)
-        self.under_way.add(task)
-        task.add_done_callback(self.under_way.discard)
-        return task
+        return self.under_way.start(work)
 
     @contextlib.asynccontextmanager
     async def take(self, deadline: Deadline, counted: bool = True) -> AsyncIterator[None]:
@@ -68,8 +66,7 @@ class WriteQueue:
 
     async def settled(self) -> None:
         """Wait until no change is under way, and each is on the record."""
-        while self.under_way:
-            await asyncio.wait(self.under_way)
+        await self.under_way.finished()
 
 
 @contextlib.asynccontextmanager

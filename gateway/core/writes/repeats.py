@@ -12,9 +12,8 @@ from gateway.core.callers import Caller
 from gateway.core.values.store import Store
 from gateway.core.writes.clock_values import ClockValues
 from southbound import Busy, Device, DeviceError, NotTaken, OutcomeUnknown, Pace, Value, Written
+from southbound.transport.timing import FRESH
 
-# A write of the value that was read at most this long ago is not sent.
-FRESH = 2.0
 # The same value after a longer pause than this is a new write, and not a repeat.
 MAX_PAUSE = 5.0
 # How long a PLC's repeats of a value that the device did not take are answered without a write.

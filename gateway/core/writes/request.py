@@ -12,7 +12,8 @@ from southbound.deadline import Deadline
 class Request:
     caller: Caller
     values: dict[str, Value]
-    arrival: Arrival
+    place: Arrival
+    """Its place in the order: its own arrival, or that of its writer's first try."""
     deadline: Deadline
     """If it has not begun by then, it never will."""
     queued: bool = False

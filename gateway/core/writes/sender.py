@@ -18,7 +18,7 @@ from gateway.core.writes.budget import WriteBudget
 from gateway.core.writes.order import Order
 from gateway.core.writes.queue import WriteQueue, too_late
 from gateway.core.writes.record import REPEAT_PERIOD, WriteRecord
-from gateway.core.writes.repeats import FRESH, Repeats
+from gateway.core.writes.repeats import Repeats
 from gateway.core.writes.request import Request
 from southbound import (
     Block,
@@ -57,6 +57,7 @@ class Sender:
         self._services = services
         self.order = Order()
         self._queued: dict[Request, asyncio.Task[Results]] = {}
+        self._timing = plan.timing
         self._met_at = -math.inf
         self._changed_at = -math.inf
         self._throttle_logged_at = -math.inf
@@ -72,6 +73,10 @@ class Sender:
             self._replace_queued(request)
             self._queued[request] = task
         return task
+
+    def follow(self, plan: DevicePlan) -> None:
+        self._timing = plan.timing
+        self.budget.change_rate(plan.section.write_budget, monotonic())
 
     def use(self, device: Device) -> None:
         """After a reload. Nothing that was meant for one unit may reach another."""
@@ -131,7 +136,7 @@ class Sender:
         return too_late() if monotonic() >= request.deadline.at else None
 
     def misdirected(self, request: Request) -> Ending | None:
-        return self.reloaded_since(request.arrival)
+        return self.reloaded_since(request.place)
 
     def overtaken(self, request: Request) -> Ending | None:
         """Ends a write if a newer one has gone ahead. Otherwise notes it as the newest."""
@@ -142,16 +147,16 @@ class Sender:
             for name, value in request.values.items()
             if value or not isinstance(points[name], Command)
         }
-        objection = self.order.objection(request.arrival, wishes)
+        objection = self.order.objection(request.place, wishes)
         if objection is None:
-            self.order.let_through(request.arrival, wishes)
+            self.order.let_through(request.place, wishes)
         return objection
 
     def held_and_idle(self, request: Request) -> Ending | None:
         return None if self.queue.under_way else self.held(request)
 
     def held(self, request: Request) -> Ending | None:
-        since = max(monotonic() - FRESH, self._changed_at)
+        since = max(monotonic() - self._timing.fresh, self._changed_at)
         if not self._health.online or self._changing(request, since):
             return None
         return {name: Written() for name in request.values} | self._answer_repeats(request)
@@ -199,7 +204,7 @@ class Sender:
 
     async def _announce(self, request: Request, wanted: dict[str, Value]) -> None:
         """Put on disk what is about to change. The blocks have just been read, so that is known."""
-        if not self.reloaded_since(request.arrival):
+        if not self.reloaded_since(request.place):
             wanted = self._changing(request) or wanted
         await self.record.intend(request.caller, wanted)
         await self.repeats.about_to_send(wanted)

@@ -36,15 +36,18 @@ async def write(
     deadline: float | None = None,
     patience: float = math.inf,
     arrival: Arrival | None = None,
+    place: Arrival | None = None,
 ) -> list[Result]:
     """One result per item, once the devices have answered. It goes on if the caller is cancelled.
 
     `deadline` is in seconds from the arrival; by default each device's `write_deadline`.
     `patience` is how much longer the caller waits, which can only shorten that.
+    A writer that tries again, or writes in several parts, gives its first arrival as `place`, so
+    that it never lands after a write that came later.
     """
     if refusals := refuse(caller, items):
         return refusals
-    answers = submit(caller, items, arrival or Arrival.now(), deadline, patience)
+    answers = submit(caller, items, arrival or Arrival.now(), deadline, patience, place=place)
     results = {device: await asyncio.shield(answer) for device, answer in answers.items()}
     return [results[item.device][item.name] for item in items]
 
@@ -56,6 +59,7 @@ def submit(
     deadline: float | None = None,
     patience: float = math.inf,
     queued: bool = False,
+    place: Arrival | None = None,
 ) -> dict[LiveDevice, asyncio.Future[Results]]:
     """Hand each device its part of a request that `refuse` has let pass."""
     requests: dict[LiveDevice, dict[str, Value]] = {}
@@ -63,7 +67,13 @@ def submit(
         requests.setdefault(item.device, {})[item.name] = _accept(item)
     return {
         device: device.sender.submit(
-            Request(caller, values, arrival, device.deadline(arrival, deadline, patience), queued)
+            Request(
+                caller,
+                values,
+                place or arrival,
+                device.deadline(arrival, deadline, patience),
+                queued,
+            )
         )
         for device, values in requests.items()
     }
@@ -101,7 +111,8 @@ def may_write(
     if point is None or not point.writable:
         return Result(Outcome.NOT_WRITABLE, f"{name} is not a setpoint or a command")
     if row and row.closed:
-        return Result(Outcome.NOT_WRITABLE, f"a limit of {name} in the mapping is a mistake")
+        cause = f"a limit of {name} in the mapping is a mistake; `gateway check` names the cell"
+        return Result(Outcome.NOT_WRITABLE, cause)
     if not (caller.local or (row and row.access == "rw")):
         return Result(Outcome.NOT_WRITABLE, f"the mapping does not give {name} access rw")
     return OK

@@ -8,13 +8,15 @@ from pydantic import Field
 
 from gateway.config import typed_values
 from gateway.core.callers import OK, Result, overall
+from gateway.core.writes.arrival import Arrival
 from gateway.core.writes.write_path import Item, write
 from gateway.formats.problems import quoted
+from gateway.status import Outcome
 from gateway.web.api import views
 from gateway.web.backend import ARRIVAL, BACKEND, CALLER, device_of, runtime_of
 from gateway.web.languages import texts_of
 from gateway.web.memory import trends
-from gateway.web.replies import Body, answer, bad_request, body_of, with_list
+from gateway.web.replies import ApiError, Body, answer, bad_request, body_of, with_list
 from gateway.web.wire import API, decode_all, encode, encode_result
 from southbound import DeviceError, InvalidValue
 
@@ -31,6 +33,8 @@ class ReadBody(Body):
 
 class WriteBody(Body):
     values: dict[str, Any] = Field(min_length=1, max_length=MAX_POINTS)
+    place: str | None = Field(None, max_length=200)
+    """From the answer to an earlier write, whose place in the order this one keeps."""
 
 
 class ParseBody(Body):
@@ -111,12 +115,32 @@ async def parse(request: web.Request) -> web.Response:
 
 @routes.post(f"{DEVICE}/write")
 async def write_values(request: web.Request) -> web.Response:
-    wanted = decoded((await body_of(request, WriteBody)).values)
+    asked = await body_of(request, WriteBody)
+    wanted = decoded(asked.values)
+    place = _place_of(request, asked.place) if asked.place else request[ARRIVAL]
     device = device_of(request)  # after the wait for the body, in which a reload may replace it
     items = [Item(device, *pair) for pair in wanted.items()]
-    results = await write(request[CALLER], items, arrival=request[ARRIVAL])
+    results = await write(request[CALLER], items, arrival=request[ARRIVAL], place=place)
     each = dict(zip(wanted, map(encode_result, results), strict=True))
-    return answer(overall(results), results=each)
+    return answer(overall(results), results=each, place=_token(request, place))
+
+
+def _token(request: web.Request, place: Arrival) -> str:
+    return " ".join(map(repr, (runtime_of(request).started, *place[:3])))
+
+
+def _place_of(request: web.Request, token: str) -> Arrival:
+    """A token can make a write count as older than its arrival, and never as newer."""
+    own: Arrival = request[ARRIVAL]
+    try:
+        started, number, earliest, latest = map(float, token.split())
+    except ValueError:
+        raise bad_request("place: give it as an earlier answer had it") from None
+    earlier = 0 < number <= own.number and earliest <= latest <= own.latest
+    if started != runtime_of(request).started or not earlier:
+        cause = "not sent, since the gateway has restarted and cannot tell which write is newer"
+        raise ApiError(409, Outcome.ABANDONED, cause)
+    return own._replace(number=int(number), earliest=earliest, latest=latest)
 
 
 def decoded(values: Mapping[str, Any]) -> dict[str, Any]:

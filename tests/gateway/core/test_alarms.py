@@ -1,9 +1,13 @@
+import math
+
 import pytest
 
 from gateway.core.alarms.alarms import Alarms
 from gateway.core.alarms.system import SystemAlarm
 from gateway.core.callers import Caller, Role
+from tests.support.bench import bench, now, site, timeless
 from tests.support.rig import plant
+from tests.support.toy import LIVE
 from tests.support.waiting import until
 
 ADMIN = Caller("admin", Role.SERVICE, local=True)
@@ -74,3 +78,16 @@ async def test_a_renamed_device_keeps_its_active_alarms(tmp_path, offline):
         names = {"temperature.high", "offline"} if offline else {"temperature.high"}
         shown = {(alarm.device, alarm.name, alarm.active) for alarm in runtime.alarms.retained}
         assert shown == {("hall", name, True) for name in names}
+
+
+@timeless
+async def test_only_a_good_value_ends_an_alarm(tmp_path):
+    limited = site(mapping="point,alarm\ntemperature,>100\noverheat,\n")
+    async with bench(tmp_path, limited) as b:
+        states = []
+        for temperature, overheat in ((120.0, True), (None, None), (math.nan, None), (20.0, False)):
+            b.device.store.take_reading(
+                LIVE, {"temperature": temperature, "overheat": overheat}, now()
+            )
+            states.append([alarm.name for alarm in b.runtime.alarms.active_of("dev")])
+        assert states == [["temperature.high", "overheat"]] * 3 + [[]]

@@ -27,7 +27,8 @@ def host(monkeypatch):
     monkeypatch.setattr(clock_sync, "time", SimpleNamespace(time=lambda: host.now.timestamp()))
     monkeypatch.setattr(clock_sync, "monotonic", lambda: host.uptime)
     monkeypatch.setattr(host_clock, "is_synchronised", lambda: host.synchronised)
-    monkeypatch.setattr(clock_sync, "DEADLINE", 60)  # a loaded machine may miss the real one
+    # A loaded machine may miss the real deadline.
+    monkeypatch.setattr("southbound.transport.timing.CLOCK_DEADLINE", 60)
     return host
 
 

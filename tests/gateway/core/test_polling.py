@@ -89,7 +89,7 @@ async def test_a_failing_block_does_not_rest_for_the_time_that_writes_took(tmp_p
 
 
 async def test_a_value_that_is_overdue_goes_stale_while_its_poll_still_waits(tmp_path, monkeypatch):
-    monkeypatch.setattr("gateway.config.catalogue.MIN_GRACE", 0.5)
+    monkeypatch.setattr("southbound.transport.timing.MIN_GRACE", 0.5)
     site = TOY.replace("devices:", "timeout: 100s\n    devices:")
     async with plant(tmp_path, site) as rig, rig.gateway() as runtime:
         rig.units["toy1"].silent = True

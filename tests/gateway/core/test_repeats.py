@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 import pytest
 
 from gateway.core.callers import Caller, Role
-from gateway.core.values import poller
 from gateway.core.writes import repeats
 from gateway.core.writes.write_path import Item, write
 from gateway.status import Outcome
@@ -77,14 +76,14 @@ async def test_a_toggle_that_is_rewritten_waits_for_no_status(tmp_path, monkeypa
 
 
 async def test_a_dead_device_is_found_whatever_is_polled(tmp_path, monkeypatch):
-    monkeypatch.setattr(poller, "MAX_SILENCE", 0.2)
+    monkeypatch.setattr("southbound.transport.timing.MAX_SILENCE", 0.2)
     async with plant(tmp_path, SLOW) as rig, rig.gateway() as runtime:
         rig.units["toy1"].silent = True
         await until(lambda: not runtime.devices["toy1"].health.online)
 
 
 async def test_a_failed_write_has_the_device_probed_at_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(poller, "MAX_SILENCE", 3600)
+    monkeypatch.setattr("southbound.transport.timing.MAX_SILENCE", 3600)
     async with plant(tmp_path, SLOW) as rig, rig.gateway() as runtime:
         rig.units["toy1"].silent = True
         assert await outcome(runtime, "fan", 1) is Outcome.NO_REPLY
@@ -95,7 +94,7 @@ async def test_writes_cannot_keep_a_dead_device_online(tmp_path, monkeypatch):
     """They go ahead of the probe, so the second would otherwise be tried too."""
     async with plant(tmp_path, SLOW) as rig, rig.gateway() as runtime:
         rig.units["toy1"].silent = True
-        monkeypatch.setattr(poller, "MAX_SILENCE", 0.1)
+        monkeypatch.setattr("southbound.transport.timing.MAX_SILENCE", 0.1)
         assert await outcome(runtime, "fan", 1) is Outcome.NO_REPLY
         assert not runtime.devices["toy1"].health.online
 
@@ -123,7 +122,7 @@ async def test_a_silent_device_gets_its_retries_once(tmp_path, monkeypatch):
         unit.silent, before = True, len(unit.requests)
         device._poller.read_again(device.driver.block_of["fan"])
         await until(lambda: len(unit.requests) > before)
-        monkeypatch.setattr(poller, "MAX_SILENCE", 0)
+        monkeypatch.setattr("southbound.transport.timing.MAX_SILENCE", 0)
         asked = []
         device.health.on_offline = lambda: asked.extend(unit.requests[before:])
         await until(lambda: asked)
@@ -131,7 +130,7 @@ async def test_a_silent_device_gets_its_retries_once(tmp_path, monkeypatch):
 
 
 async def test_reloads_do_not_keep_a_dead_device_online(tmp_path, monkeypatch):
-    monkeypatch.setattr(poller, "MAX_SILENCE", 0.2)
+    monkeypatch.setattr("southbound.transport.timing.MAX_SILENCE", 0.2)
     site = SLOW.replace("retries: 0", "retries: 10\n    timeout: 100ms")
     async with plant(tmp_path, site) as rig, rig.gateway() as runtime:
         unit, device = rig.units["toy1"], runtime.devices["toy1"]

@@ -5,7 +5,6 @@ import pytest
 
 from gateway.core.callers import Caller, Role
 from gateway.core.values.store import Quality
-from gateway.core.writes import sender
 from gateway.core.writes.write_path import Item, write
 from gateway.status import Outcome
 from tests.support.rig import TOY, plant
@@ -100,7 +99,7 @@ async def test_a_plc_that_repeats_itself_writes_once_and_is_audited_once(tmp_pat
 
 
 async def test_an_old_reading_does_not_stand_in_for_a_write(tmp_path, monkeypatch):
-    monkeypatch.setattr(sender, "FRESH", 0.0)
+    monkeypatch.setattr("southbound.transport.timing.FRESH", 0.0)
     async with plant(tmp_path, TOY) as rig, rig.gateway() as runtime:
         rig.units["toy1"].set("limit.low", 5.0)
         assert await outcomes(runtime, PLC, {"limit.low": 20}) == [Outcome.OK]

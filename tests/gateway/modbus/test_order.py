@@ -113,7 +113,7 @@ async def test_heartbeats_that_lay_in_their_socket_count(tmp_path):
 
 
 async def test_a_value_that_aged_in_a_stall_is_not_served(tmp_path, monkeypatch):
-    monkeypatch.setattr("gateway.config.catalogue.MIN_GRACE", 0.5)
+    monkeypatch.setattr("southbound.transport.timing.MIN_GRACE", 0.5)
     async with serving(tmp_path) as s:
         assert await s.plc.read(TEMPERATURE) == [215]  # so that its reply is kept
         s.plc.send(frame(f"03 {TEMPERATURE:04x} 0001"))

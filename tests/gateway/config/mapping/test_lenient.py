@@ -3,7 +3,10 @@
 import pytest
 
 from gateway.commissioning.setup.sheet import MappingSheet
+from gateway.config.load import load_site
 from tests.gateway.config.reports import only_problem
+from tests.support.command import one_device
+from tests.support.rig import Rig
 
 
 def rows(report):
@@ -81,3 +84,22 @@ def test_the_editor_keeps_the_mistakes_until_they_are_mended(check_mapping):
     low, high = (row.cells for row in sheet.rows)
     assert (low["max"], low["access"], high["scale"], high["register"]) == ("3O", "rw", "O,1", "2")
     assert [error.line for error in check_mapping(sheet.data).errors] == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "expected"),
+    [
+        ("max,Max value", ",30", {"max": 30, "closed": False}),
+        ("Max value", "thirty", {"closed": True}),
+        ("Max value", "nan", {"closed": True}),
+        ("Коэффициент", "десятые", {"address": None}),
+    ],
+)
+def test_a_limit_or_scale_that_is_plainly_meant_is_never_passed_over(
+    tmp_path, headings, cells, expected
+):
+    rig = Rig(tmp_path)
+    table = f"point,register,access,{headings}\nwater.setpoint,0,rw,{cells}\n"
+    rig.save(one_device("navigator", mapping="m.csv"), m_csv=table)
+    row = next(load_site(rig.path).devices).catalogue.row_of["water.setpoint"]
+    assert {field: getattr(row, field) for field in expected} == expected

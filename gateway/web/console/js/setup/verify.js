@@ -66,15 +66,15 @@ function findings({ silence, assumptions, blocks, timing }) {
     timing &&
       h(
         "p",
-        t(
-          "Replies took {fastest} to {slowest} ms. Too late: {late}. Suggested timeout: {timeout} s.",
-          {
-            fastest: ms(timing.fastest),
-            slowest: ms(timing.slowest),
-            late: timing.late,
-            timeout: timing.suggested_timeout,
-          },
-        ),
+        t("Replies took {fastest} to {slowest} ms. Too late: {late}.", {
+          fastest: ms(timing.fastest),
+          slowest: ms(timing.slowest),
+          late: timing.late,
+        }),
+        " ",
+        timing.suggested_latency
+          ? t("Suggested latency: {seconds} s.", { seconds: timing.suggested_latency })
+          : t("Suggested timeout: {seconds} s.", { seconds: timing.suggested_timeout }),
       ),
   ];
 }
