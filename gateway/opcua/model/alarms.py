@@ -16,7 +16,7 @@ from gateway.opcua.events.event import source_of
 from gateway.opcua.model import nodes
 from gateway.opcua.model.declarations import BrowsePath, Declaration, declarations, mandatory
 from gateway.opcua.model.devices import SERVER
-from gateway.opcua.model.nodes import ConditionOf, Node, Reference, own_id, own_name
+from gateway.opcua.model.nodes import ConditionOf, Node, Place, Reference, own_id, own_name
 
 Ids = ua.ObjectIds
 
@@ -27,7 +27,7 @@ MAX_DEPTH = 3
 
 def alarms_folder(device: str | None) -> list[Node]:
     """Of a device, or of the Server object."""
-    return [nodes.folder(source_of(device), f"{device or ''}{FOLDER}", "Alarms")]
+    return [nodes.folder(Place(source_of(device), f"{device or ''}{FOLDER}", own_name("Alarms")))]
 
 
 class AlarmNodes:
@@ -59,31 +59,19 @@ class AlarmNodes:
         declared, link = _parts(condition_type(alarm), alarm.side).get(path, (None, 0))
         if declared is None or declared.node_class == ua.NodeClass.Method:
             return None
-        node = nodes.child(
-            _part_id(alarm, path[:-1]),
-            link,
-            _part_id(alarm, path).Identifier,
-            declared.name,
-            declared.node_class,
-            declared.type_definition,
-            **declared.attributes,
-        )
+        place = Place(_part_id(alarm, path[:-1]), _part_id(alarm, path).Identifier, declared.name)
+        node = nodes.child(place, link, declared.node_class, declared.type_definition)
+        node.attributes |= declared.attributes
         node.references += _children(alarm, path)
         node.value = partial(self._conditions.sample, alarm, "/".join(path))
         return node
 
 
 def _condition(alarm: Alarm) -> Node:
-    node = nodes.child(
-        own_id(f"{alarm.device or ''}{FOLDER}"),
-        Ids.HasComponent,
-        condition_id(alarm).Identifier,
-        own_name(alarm.name),
-        ua.NodeClass.Object,
-        ua.NodeId(condition_type(alarm)),
-        nodes.well_formed(alarm.message),
-        EventNotifier=0,
-    )
+    folder = own_id(f"{alarm.device or ''}{FOLDER}")
+    place = Place(folder, condition_id(alarm).Identifier, own_name(alarm.name))
+    node = nodes.object_node(place, Ids.HasComponent, ua.NodeId(condition_type(alarm)))
+    node.description = nodes.well_formed(alarm.message)
     node.references.append(Reference(Ids.HasCondition, False, source_of(alarm.device)))
     node.references += _children(alarm, ())
     node.subject = ConditionOf(alarm.device, alarm.name)

@@ -15,7 +15,7 @@ from gateway.core.runtime import Runtime
 from gateway.core.values.store import Quality
 from gateway.opcua.model import nodes
 from gateway.opcua.model.members import action_method, point_variable
-from gateway.opcua.model.nodes import Node, Reference, own_id, own_name, property_of
+from gateway.opcua.model.nodes import Node, Place, Reference, own_id, own_name, property_of
 from gateway.opcua.model.tree import Outline, Tree
 from gateway.opcua.samples import STATUS_OF_QUALITY, Sample
 from southbound import Action, Driver, Point
@@ -90,16 +90,10 @@ def base_type(site: Site) -> Node:
 
 
 def device_node(plan: DevicePlan, members: Tree, more: More) -> Node:
-    device = nodes.child(
-        DEVICES,
-        Ids.Organizes,
-        plan.name,
-        own_name(plan.name),
-        ua.NodeClass.Object,
-        _type_id(plan.driver),
-        plan.section.description or plan.driver.title,
-        EventNotifier=1,
-    )
+    place = Place(DEVICES, plan.name, own_name(plan.name))
+    device = nodes.object_node(place, Ids.Organizes, _type_id(plan.driver))
+    device.description = plan.section.description or plan.driver.title
+    device.attributes["EventNotifier"] = 1
     device.references.append(Reference(Ids.HasNotifier, False, SERVER))
     device.children = partial(_below_device, plan, members, more)
     return device
@@ -113,10 +107,10 @@ def member_outline(plan: DevicePlan) -> Outline:
 
 
 def member_tree(plan: DevicePlan, outline: Outline) -> Tree:
-    def make(member: MappingRow | int, *place: Any) -> Node:
+    def make(member: MappingRow | int, place: Place) -> Node:
         if isinstance(member, int):
-            return action_method(plan.driver.actions[member], plan.name, *place)
-        return point_variable(plan.catalogue.points[member.point], member, plan.name, *place)
+            return action_method(plan.driver.actions[member], plan.name, place)
+        return point_variable(plan.catalogue.points[member.point], member, plan.name, place)
 
     return Tree(plan.name, outline, make)
 
@@ -141,10 +135,10 @@ def _type_id(driver: Driver) -> ua.NodeId:
 
 
 def _object_type(supertype: ua.NodeId, own: ua.NodeId, name: str) -> Node:
-    kind = ua.NodeClass.ObjectType
-    return nodes.child(
-        supertype, Ids.HasSubtype, own.Identifier, own_name(name), kind, IsAbstract=False
-    )
+    place = Place(supertype, own.Identifier, own_name(name))
+    node = nodes.child(place, Ids.HasSubtype, ua.NodeClass.ObjectType)
+    node.attributes["IsAbstract"] = False
+    return node
 
 
 def _declared(node: Node) -> Node:
@@ -167,10 +161,10 @@ def _below_base(drivers: Mapping[str, Driver], base: Node) -> Iterator[Node]:
 
 
 def _declarations(driver: Driver, kind: Node) -> Iterator[Node]:
-    def make(member: Point | Action, *place: Any) -> Node:
+    def make(member: Point | Action, place: Place) -> Node:
         if isinstance(member, Action):
-            return action_method(member, None, *place)
-        return point_variable(member, None, None, *place)
+            return action_method(member, None, place)
+        return point_variable(member, None, None, place)
 
     actions = {action.name: action for action in driver.actions}
     points = {name: source.point for name, source in point_sources(driver).items()}
@@ -185,7 +179,7 @@ def _below_device(plan: DevicePlan, members: Tree, more: More, device: Node) -> 
     yield from members.children()
     yield from more(plan.name)
     if any(action.is_archive for action in plan.driver.actions):
-        shelf = nodes.folder(device.id, f"{plan.name}/Archives", "Archives")
+        shelf = nodes.folder(nodes.below(device, own_name("Archives")))
         shelf.children = partial(_archives, plan)
         yield shelf
 
@@ -193,7 +187,7 @@ def _below_device(plan: DevicePlan, members: Tree, more: More, device: Node) -> 
 def _archives(plan: DevicePlan, shelf: Node) -> Iterator[Node]:
     for action in plan.driver.actions:
         if action.is_archive:
-            archive = nodes.folder(shelf.id, f"{shelf.id.Identifier}/{action.name}", action.name)
+            archive = nodes.folder(nodes.below(shelf, own_name(action.name)))
             archive.description = action.description
             archive.children = partial(_columns, plan.name, action)
             yield archive
@@ -205,8 +199,8 @@ def _read_property(device: str, entry: Property, runtime: Runtime) -> Sample:
 
 
 def _columns(device: str, action: Action, archive: Node) -> Iterator[Node]:
-    def column(point: Point, *place: Any) -> Node:
-        node = point_variable(point, None, None, *place)
+    def column(point: Point, place: Place) -> Node:
+        node = point_variable(point, None, None, place)
         node.attributes["AccessLevel"] = nodes.HISTORY
         node.subject = nodes.ColumnOf(device, action, point)
         return node

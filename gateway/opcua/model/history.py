@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from asyncua import ua
 
 from gateway.opcua.aggregates import FUNCTIONS, Configuration
-from gateway.opcua.model.nodes import Node, Reference, child, property_of
+from gateway.opcua.model.nodes import Node, Reference, below, object_node, property_of
 from gateway.opcua.model.space import AddressSpace
 
 Ids = ua.ObjectIds
@@ -22,16 +22,15 @@ def list_aggregates(space: AddressSpace) -> None:
 
 
 def configuration(variable: Node) -> Node:
-    link, kind = Ids.HasHistoricalConfiguration, Ids.HistoricalDataConfigurationType
-    node = _object(variable, link, "HA Configuration", kind)
+    link, kind = Ids.HasHistoricalConfiguration, ua.NodeId(Ids.HistoricalDataConfigurationType)
+    node = object_node(below(variable, Name("HA Configuration")), link, kind)
     node.children = _settings
     return node
 
 
 def _settings(whole: Node) -> Iterator[Node]:
-    part = _object(
-        whole, Ids.HasComponent, "AggregateConfiguration", Ids.AggregateConfigurationType
-    )
+    place = below(whole, Name("AggregateConfiguration"))
+    part = object_node(place, Ids.HasComponent, ua.NodeId(Ids.AggregateConfigurationType))
     part.children = _aggregate_settings
     yield part
     yield property_of(whole, Name("Stepped"), Type.Boolean, ua.Variant(True))
@@ -46,16 +45,3 @@ def _aggregate_settings(part: Node) -> Iterator[Node]:
         ("UseSlopedExtrapolation", Type.Boolean, False),
     ):
         yield property_of(part, Name(name), kind, ua.Variant(value, kind))
-
-
-def _object(parent: Node, link: int, name: str, kind: int) -> Node:
-    identifier = f"{parent.id.Identifier}/{name}"
-    return child(
-        parent.id,
-        link,
-        identifier,
-        Name(name),
-        ua.NodeClass.Object,
-        ua.NodeId(kind),
-        EventNotifier=0,
-    )

@@ -9,7 +9,7 @@ from asyncua import ua
 from gateway.config.mapping.row import MappingRow
 from gateway.core.runtime import Runtime
 from gateway.opcua.model import history, nodes
-from gateway.opcua.model.nodes import Node, property_of, structure, text
+from gateway.opcua.model.nodes import Node, Place, property_of, structure, text
 from gateway.opcua.model.units import engineering_units
 from gateway.opcua.samples import STATUS_OF_QUALITY, Sample, variant_type
 from southbound import Action, Argument, Command, Point, Table
@@ -30,14 +30,7 @@ def value_range(point: Point, row: MappingRow | None) -> tuple[float, float] | N
     return (float(max(lows)), float(min(highs))) if lows and highs else None
 
 
-def point_variable(
-    point: Point,
-    row: MappingRow | None,
-    device: str | None,
-    parent: ua.NodeId,
-    identifier: str,
-    name: ua.QualifiedName,
-) -> Node:
+def point_variable(point: Point, row: MappingRow | None, device: str | None, place: Place) -> Node:
     """Without a device it has no value: it is a type's declaration, or an archive's column."""
     access = nodes.READ
     if point.writable and (row is None or row.access == "rw"):
@@ -45,24 +38,19 @@ def point_variable(
     if row and row.history:
         access |= nodes.HISTORY
     kind, span = variant_type(point), value_range(point, row)
-    description = with_warning((row and row.description) or point.description, point.irreversible)
-    node = nodes.variable(
-        parent, identifier, name, _variable_type(point, span), kind, description, access=access
-    )
-    node.attributes["Historizing"] = bool(access & nodes.HISTORY)
+    node = nodes.variable(place, _variable_type(point, span), kind)
+    description = (row and row.description) or point.description
+    node.description = with_warning(description, point.irreversible)
+    node.attributes |= {"AccessLevel": access, "Historizing": bool(access & nodes.HISTORY)}
     node.children = partial(_properties, point, span)
     if device:
         node.subject = nodes.PointOf(device, point, kind)
     return node
 
 
-def action_method(
-    action: Action, device: str | None, parent: ua.NodeId, identifier: str, name: ua.QualifiedName
-) -> Node:
-    description = with_warning(action.description, action.irreversible)
-    node = nodes.child(
-        parent, Ids.HasComponent, identifier, name, ua.NodeClass.Method, None, description
-    )
+def action_method(action: Action, device: str | None, place: Place) -> Node:
+    node = nodes.child(place, Ids.HasComponent, ua.NodeClass.Method)
+    node.description = with_warning(action.description, action.irreversible)
     node.attributes["Executable"] = True
     node.children = partial(_signature, action)
     if device:

@@ -42,6 +42,14 @@ class Reference(NamedTuple):
     target: ua.NodeId
 
 
+class Place(NamedTuple):
+    """Where one of the gateway's own nodes lies, and what it is called."""
+
+    parent: ua.NodeId
+    identifier: str
+    name: ua.QualifiedName
+
+
 class PointOf(NamedTuple):
     device: str
     point: Point
@@ -103,56 +111,44 @@ def own_name(text: str) -> ua.QualifiedName:
     return ua.QualifiedName(text, NAMESPACE)
 
 
+def below(parent: Node, name: ua.QualifiedName) -> Place:
+    """Its id is the parent's, a slash and its name."""
+    return Place(parent.id, f"{parent.id.Identifier}/{name.Name}", name)
+
+
 def child(
-    parent: ua.NodeId,
-    link: int,
-    identifier: str,
-    name: ua.QualifiedName,
-    node_class: ua.NodeClass,
-    type_definition: ua.NodeId | None = None,
-    description: str = "",
-    **attributes: Any,
+    place: Place, link: int, node_class: ua.NodeClass, type_definition: ua.NodeId | None = None
 ) -> Node:
-    node = Node(own_id(identifier), node_class, name, description, type_definition, attributes)
-    node.references.append(Reference(link, False, parent))
+    """`link` is the kind of reference by which its parent holds it."""
+    node = Node(own_id(place.identifier), node_class, place.name, type_definition=type_definition)
+    node.references.append(Reference(link, False, place.parent))
     if type_definition:
         node.references.append(Reference(Ids.HasTypeDefinition, True, type_definition))
     return node
 
 
-def folder(parent: ua.NodeId, identifier: str, name: str, link: int = Ids.HasComponent) -> Node:
-    kind = ua.NodeId(Ids.FolderType)
-    return child(
-        parent, link, identifier, own_name(name), ua.NodeClass.Object, kind, EventNotifier=0
-    )
+def object_node(place: Place, link: int, type_definition: ua.NodeId) -> Node:
+    node = child(place, link, ua.NodeClass.Object, type_definition)
+    node.attributes["EventNotifier"] = 0
+    return node
 
 
-def variable(
-    parent: ua.NodeId,
-    identifier: str,
-    name: ua.QualifiedName,
-    type_definition: int,
-    data_type: int,
-    description: str = "",
-    *,
-    access: int = READ,
-    is_array: bool = False,
-) -> Node:
-    return child(
-        parent,
-        Ids.HasProperty if type_definition == Ids.PropertyType else Ids.HasComponent,
-        identifier,
-        name,
-        ua.NodeClass.Variable,
-        ua.NodeId(type_definition),
-        description,
-        DataType=ua.NodeId(int(data_type)),
-        ValueRank=1 if is_array else -1,
-        ArrayDimensions=[0] if is_array else None,
-        AccessLevel=access,
-        MinimumSamplingInterval=0.0,
-        Historizing=False,
-    )
+def folder(place: Place, link: int = Ids.HasComponent) -> Node:
+    return object_node(place, link, ua.NodeId(Ids.FolderType))
+
+
+def variable(place: Place, type_definition: int, data_type: int, is_array: bool = False) -> Node:
+    link = Ids.HasProperty if type_definition == Ids.PropertyType else Ids.HasComponent
+    node = child(place, link, ua.NodeClass.Variable, ua.NodeId(type_definition))
+    node.attributes = {
+        "DataType": ua.NodeId(int(data_type)),
+        "ValueRank": 1 if is_array else -1,
+        "ArrayDimensions": [0] if is_array else None,
+        "AccessLevel": READ,
+        "MinimumSamplingInterval": 0.0,
+        "Historizing": False,
+    }
+    return node
 
 
 def property_of(
@@ -162,17 +158,9 @@ def property_of(
     value: ua.Variant | Computed | None,
     description: str = "",
 ) -> Node:
-    """Its id is the parent's, a slash and its name."""
-    node = variable(
-        parent.id,
-        f"{parent.id.Identifier}/{name.Name}",
-        name,
-        Ids.PropertyType,
-        data_type,
-        description,
-        is_array=isinstance(value, ua.Variant) and bool(value.is_array),
-    )
-    node.value = value
+    is_array = isinstance(value, ua.Variant) and bool(value.is_array)
+    node = variable(below(parent, name), Ids.PropertyType, data_type, is_array)
+    node.value, node.description = value, description
     return node
 
 

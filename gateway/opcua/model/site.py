@@ -13,7 +13,7 @@ from gateway.config.mapping.row import MappingRow
 from gateway.config.site import DevicePlan, Site
 from gateway.opcua.model import devices, nodes
 from gateway.opcua.model.devices import DEVICES, SERVER, More
-from gateway.opcua.model.nodes import Node, PointOf, Reference, own_id
+from gateway.opcua.model.nodes import Node, Place, PointOf, Reference, own_id, own_name
 from gateway.opcua.model.tree import Outline, Tree
 from gateway.opcua.samples import variant_type
 
@@ -40,8 +40,8 @@ class SiteNodes:
 
     def roots(self) -> tuple[Node, Node]:
         """For the address space to keep. All other nodes descend from these."""
-        objects = ua.NodeId(Ids.ObjectsFolder)
-        folder = nodes.folder(objects, DEVICES.Identifier, "Devices", Ids.Organizes)
+        place = Place(ua.NodeId(Ids.ObjectsFolder), DEVICES.Identifier, own_name("Devices"))
+        folder = nodes.folder(place, Ids.Organizes)
         folder.children = lambda _: (self._device(name).node for name in self._plans)
         return self._types, folder
 

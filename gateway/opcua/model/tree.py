@@ -3,13 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from asyncua import ua
-
 from gateway.opcua.model import nodes
-from gateway.opcua.model.nodes import Node, own_id, own_name
-
-Maker = Callable[[Any, ua.NodeId, str, ua.QualifiedName], Node]
-"""Makes a member's node from the member, its parent, its identifier and its name."""
+from gateway.opcua.model.nodes import Node, Place, own_id, own_name
 
 
 class Outline:
@@ -33,7 +28,8 @@ class Tree(NamedTuple):
     root: str
     """The identifier of the node that it hangs from."""
     outline: Outline
-    make: Maker
+    make: Callable[[Any, Place], Node]
+    """Makes a member's node."""
 
     def find(self, path: str) -> Node | None:
         known = path in self.outline.members or (path and path in self.outline.folders)
@@ -45,8 +41,9 @@ class Tree(NamedTuple):
     def _node(self, path: str) -> Node:
         identifier = f"{self.root}.{path}"
         above, _, name = identifier.rpartition(".")
+        place = Place(own_id(above), identifier, own_name(name))
         if path in self.outline.members:
-            return self.make(self.outline.members[path], own_id(above), identifier, own_name(name))
-        node = nodes.folder(own_id(above), identifier, name)
+            return self.make(self.outline.members[path], place)
+        node = nodes.folder(place)
         node.children = lambda _: self.children(path)
         return node
