@@ -4,10 +4,9 @@ import asyncio
 import contextlib
 import itertools
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator
 from functools import partial
 from time import monotonic
-from typing import Any
 
 from asyncua import ua
 
@@ -24,15 +23,15 @@ from gateway.opcua.events.event import Notifiers
 from gateway.opcua.model.live import Model
 from gateway.opcua.services.browse import Browsing
 from gateway.opcua.services.discovery import Discovery
-from gateway.opcua.services.dispatch import Dispatcher, Service
+from gateway.opcua.services.dispatch import Answer, Dispatcher, Service
 from gateway.opcua.services.history.archives import Archives
 from gateway.opcua.services.history.service import HistoryReading
 from gateway.opcua.services.login_log import LoginLog
 from gateway.opcua.services.methods import Methods
-from gateway.opcua.services.sessions import UaSession, UaSessions
+from gateway.opcua.services.sessions import UaSessions
 from gateway.opcua.services.view import View
 from gateway.opcua.services.write_service import WriteService
-from gateway.opcua.stack.channel import Channel, Request
+from gateway.opcua.stack.channel import Channel
 from gateway.opcua.stack.inbox import Inbox
 from gateway.opcua.stack.standard import standard_nodes
 from gateway.opcua.subscriptions.feed import Feed
@@ -94,52 +93,48 @@ class Server:
         self.has_session = self._sessions.active_on
         self.handle = Dispatcher(self._services(), self._sessions).handle
 
-    def _services(self) -> Iterator[Service]:
+    def _services(self) -> list[Service]:
         view, sessions, subscriptions = View(self._model), self._sessions, self._subscriptions
-        methods = Methods(self._model, self._conditions, subscriptions)
-        history = HistoryReading(self._model, self._runtime.history, self._archives)
-        browsing = Browsing(self._model)
-        answer: Callable[..., Awaitable[bytes]]
-        for name, answer in {
-            "GetEndpoints": self._discovery.get_endpoints,
-            "FindServers": self._discovery.find_servers,
-            "CreateSession": sessions.create,
-            "ActivateSession": sessions.activate,
-            "CloseSession": sessions.close,
-        }.items():
-            yield Service(name, answer, most=100, needs_session=False)
-        yield Service("Read", view.read)
-        yield Service("Browse", browsing.browse, limits.MAX_NODES_PER_BROWSE)
-        yield Service("BrowseNext", browsing.browse_next, limits.MAX_NODES_PER_BROWSE)
-        yield Service("TranslateBrowsePathsToNodeIds", view.translate, limits.MAX_NODES_PER_BROWSE)
-        yield Service("RegisterNodes", view.register)
-        yield Service("UnregisterNodes", view.unregister)
-        yield Service(
-            "Write", WriteService(self._model).write, limits.MAX_NODES_PER_WRITE, slow=True
-        )
-        yield Service("Call", methods.call, limits.MAX_METHODS_PER_CALL, slow=True)
-        yield Service("HistoryRead", history.read, limits.MAX_NODES_PER_HISTORY_READ, slow=True)
-        yield Service("CreateSubscription", subscriptions.create)
-        yield Service("SetPublishingMode", subscriptions.set_mode)
-        yield Service("DeleteSubscriptions", subscriptions.delete)
-        yield Service("TransferSubscriptions", subscriptions.transfer)
-        yield Service("Publish", subscriptions.publish)
-        yield Service("Cancel", subscriptions.cancel)
-        for name, answer in {
-            "ModifySubscription": subscriptions.modify,
-            "Republish": subscriptions.republish,
-            "CreateMonitoredItems": self._monitoring.create,
-            "ModifyMonitoredItems": self._monitoring.modify,
-            "SetMonitoringMode": self._monitoring.set_mode,
-            "SetTriggering": self._monitoring.set_triggering,
-            "DeleteMonitoredItems": self._monitoring.delete,
-        }.items():
-            yield Service(name, partial(self._on_own_subscription, answer))
+        write = WriteService(self._model).write
+        call = Methods(self._model, self._conditions, subscriptions).call
+        history = HistoryReading(self._model, self._runtime.history, self._archives).read
+        browser, items, own = Browsing(self._model), self._monitoring, self._on_own_subscription
+        sessionless = partial(Service, most=100, needs_session=False)
+        slow = partial(Service, slow=True)
+        return [
+            sessionless("GetEndpoints", self._discovery.get_endpoints),
+            sessionless("FindServers", self._discovery.find_servers),
+            sessionless("CreateSession", sessions.create),
+            sessionless("ActivateSession", sessions.activate),
+            sessionless("CloseSession", sessions.close),
+            Service("Read", view.read),
+            Service("Browse", browser.browse, limits.MAX_NODES_PER_BROWSE, result_size=24),
+            Service("BrowseNext", browser.browse_next, limits.MAX_NODES_PER_BROWSE, result_size=24),
+            Service("TranslateBrowsePathsToNodeIds", view.translate, limits.MAX_NODES_PER_BROWSE),
+            Service("RegisterNodes", view.register),
+            Service("UnregisterNodes", view.unregister),
+            slow("Write", write, limits.MAX_NODES_PER_WRITE, result_size=4),
+            slow("Call", call, limits.MAX_METHODS_PER_CALL, result_size=16),
+            slow("HistoryRead", history, limits.MAX_NODES_PER_HISTORY_READ, result_size=48),
+            Service("CreateSubscription", subscriptions.create),
+            Service("ModifySubscription", own(subscriptions.modify)),
+            Service("SetPublishingMode", subscriptions.set_mode, result_size=4),
+            Service("DeleteSubscriptions", subscriptions.delete, result_size=4),
+            Service("TransferSubscriptions", subscriptions.transfer, result_size=8),
+            Service("Publish", subscriptions.publish),
+            Service("Republish", own(subscriptions.republish)),
+            Service("Cancel", subscriptions.cancel),
+            Service("CreateMonitoredItems", own(items.create), result_size=23),
+            Service("ModifyMonitoredItems", own(items.modify), result_size=19),
+            Service("SetMonitoringMode", own(items.set_mode), result_size=4),
+            Service("SetTriggering", own(items.set_triggering), result_size=4),
+            Service("DeleteMonitoredItems", own(items.delete), result_size=4),
+        ]
 
-    def _on_own_subscription(
-        self, answer: Callable[..., Awaitable[bytes]], _: Request, session: UaSession, wish: Any
-    ) -> Awaitable[bytes]:
-        return answer(self._subscriptions.owned(session, wish.SubscriptionId), wish)
+    def _on_own_subscription(self, answer: Answer) -> Answer:
+        """For a service that takes the subscription which the request names."""
+        owned = self._subscriptions.owned
+        return lambda _, session, wish: answer(owned(session, wish.SubscriptionId), wish)
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator["Server"]:

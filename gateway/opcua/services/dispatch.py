@@ -16,35 +16,23 @@ log = logging.getLogger(__name__)
 Status = ua.StatusCodes
 
 ALWAYS_REFUSED = ("AddNodes", "DeleteNodes", "AddReferences", "DeleteReferences", "HistoryUpdate")
-# The bytes of each operation's result, for the services that change something. A request whose
-# results would not fit is refused before any of it is done.
-RESULT_SIZES = {
-    "Browse": 24,
-    "BrowseNext": 24,
-    "HistoryRead": 48,
-    "Write": 4,
-    "Call": 16,
-    "SetPublishingMode": 4,
-    "DeleteSubscriptions": 4,
-    "TransferSubscriptions": 8,
-    "CreateMonitoredItems": 23,
-    "ModifyMonitoredItems": 19,
-    "SetMonitoringMode": 4,
-    "SetTriggering": 4,
-    "DeleteMonitoredItems": 4,
-}
 ARRAY_LENGTHS = 16
 # A write or a call may already be on the line, and then the client must learn how it ended.
 CANCELLABLE = ("HistoryRead",)
+
+Answer = Callable[..., Awaitable[bytes | None]]
 
 
 @dataclass(frozen=True)
 class Service:
     name: str
-    answer: Callable[..., Awaitable[bytes | None]]
+    answer: Answer
     """Takes the request, its session if one is needed, and its parameters. None answers later."""
     most: int = limits.MAX_NODES_PER_READ
     """Operations in one request."""
+    result_size: int = 0
+    """The bytes of each operation's result, for a service that changes something. A request whose
+    results would not fit is refused before any of it is done."""
     slow: bool = False
     needs_session: bool = True
 
@@ -69,8 +57,7 @@ class Dispatcher:
                 raise Refusal(Status.BadResourceUnavailable)
             parameters = getattr(ua, f"{service.name}Parameters", CloseSessionParameters)
             wish = await decode_request(parameters, body, service.most)
-            size = RESULT_SIZES.get(service.name, 0) * count_operations(wish)
-            if size + ARRAY_LENGTHS > request.room:
+            if service.result_size * count_operations(wish) + ARRAY_LENGTHS > request.room:
                 raise Refusal(Status.BadResponseTooLarge)
         except Refusal as refusal:
             request.refuse(refusal.status)
