@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import KW_ONLY, dataclass, field
 from time import monotonic
 from typing import Protocol
 
@@ -34,8 +35,6 @@ class Owner(Protocol):
 
     interval: float
     items: dict[int, "Item"]
-    changed: dict["Item", None]
-    with_events: dict["Item", None]
     holding: set["DataItem"]
 
     @property
@@ -45,32 +44,23 @@ class Owner(Protocol):
     def caller(self) -> Caller: ...
 
 
+@dataclass(eq=False, slots=True, repr=False)  # a server holds up to 100,000 of these
 class Monitored:
     """What items of both kinds have."""
 
-    __slots__ = (
-        "handle",
-        "id",
-        "links",
-        "mode",
-        "reporting",
-        "reserved",
-        "subscription",
-        "triggered",
-    )
-
-    def __init__(self, item_id: int, subscription: Owner, reporting: dict["Item", None]) -> None:
-        self.id = item_id
-        self.subscription = subscription
-        self.reporting = reporting
-        self.mode = REPORTING
-        self.handle = b""
-        self.reserved = 0
-        """Bytes of its session's share, without its links."""
-        self.links: tuple[int, ...] = ()
-        """The ids of the items that it triggers."""
-        self.triggered = 0
-        """How many of its queue are to be reported although it only samples."""
+    id: int
+    subscription: Owner
+    reporting: dict["Item", None]
+    """The subscription's items of this kind that have something to report."""
+    _: KW_ONLY
+    mode: ua.MonitoringMode = REPORTING
+    handle: bytes = b""
+    reserved: int = 0
+    """Bytes of its session's share, without its links."""
+    links: tuple[int, ...] = ()
+    """The ids of the items that it triggers."""
+    triggered: int = 0
+    """How many of its queue are to be reported although it only samples."""
 
     def _trigger_links(self) -> None:
         for number in self.links:
@@ -80,40 +70,32 @@ class Monitored:
                 item.reporting[item] = None
 
 
+@dataclass(eq=False, slots=True, repr=False)
 class DataItem(Monitored):
     """The store offers a point's changes as they happen. Other values are fetched in turn."""
 
-    # A server holds up to 100,000 of these.
-    __slots__ = (
-        *("target", "timestamps", "filter", "trigger", "deadband", "sampling", "interval", "due"),
-        *("discard_oldest", "queue", "queue_size", "cell", "last"),
-        *("_held", "_gap_at", "_meaning", "_bits"),
-    )
-
-    def __init__(self, item_id: int, subscription: Owner, target: ua.ReadValueId) -> None:
-        super().__init__(item_id, subscription, subscription.changed)
-        self.target = target
-        self.timestamps = 0
-        self.filter = PLAIN
-        self.trigger = Trigger.StatusValue
-        self.deadband = 0.0
-        self.sampling = 0.0
-        """The revised sampling interval, in seconds."""
-        self.interval = 0.0
-        """For how long a change is held back; a change of status does not wait."""
-        self.due = LONG_AGO
-        self.discard_oldest = True
-        self.queue: list[Sample] = []
-        """Nearly always short, and even an empty deque takes 600 bytes."""
-        self.queue_size = 1
-        self.cell: Cell | None = None
-        self.last: Sample | None = None
-        """The last sample let through. Deadbands count from it, so a slow ramp adds up."""
-        self._held: Sample | None = None
-        self._gap_at: Sample | None = None
-        self._meaning: object = None
-        self._bits = 0
-        """For the next notification."""
+    target: ua.ReadValueId
+    timestamps: int = 0
+    filter: ua.DataChangeFilter = field(default_factory=lambda: PLAIN)
+    trigger: ua.DataChangeTrigger = Trigger.StatusValue
+    deadband: float = 0.0
+    sampling: float = 0.0
+    """The revised sampling interval, in seconds."""
+    interval: float = 0.0
+    """For how long a change is held back; a change of status does not wait."""
+    due: float = LONG_AGO
+    discard_oldest: bool = True
+    queue: list[Sample] = field(default_factory=list)
+    """Nearly always short, and even an empty deque takes 600 bytes."""
+    queue_size: int = 1
+    cell: Cell | None = None
+    last: Sample | None = None
+    """The last sample let through. Deadbands count from it, so a slow ramp adds up."""
+    _held: Sample | None = None
+    _gap_at: Sample | None = None
+    _meaning: object = None
+    _bits: int = 0
+    """For the next notification."""
 
     def pace(self) -> None:
         """Follow a change of its own interval, or of its subscription's."""
@@ -208,14 +190,12 @@ class DataItem(Monitored):
         )
 
 
+@dataclass(eq=False, slots=True, repr=False)
 class EventItem(Monitored):
-    filter: EventFilter
-
-    def __init__(self, item_id: int, subscription: Owner, notifier: ua.NodeId) -> None:
-        super().__init__(item_id, subscription, subscription.with_events)
-        self.notifier = notifier
-        self.queue: deque[Event] = deque()
-        self._overflowed = False
+    notifier: ua.NodeId
+    filter: EventFilter = field(init=False)
+    queue: deque[Event] = field(default_factory=deque)
+    _overflowed: bool = False
 
     def offer(self, event: Event) -> None:
         if self.filter.passes(event):

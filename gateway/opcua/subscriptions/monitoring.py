@@ -132,13 +132,13 @@ class Monitoring:
         item: Item
         if target.AttributeId != ua.AttributeIds.EventNotifier:
             kept = ua.ReadValueId(node_id, target.AttributeId, target.IndexRange, NO_ENCODING)
-            item = DataItem(number, owner, kept)
+            item = DataItem(number, owner, owner.changed, kept)
         elif not present.value:
             raise Refusal(Status.BadNotReadable)
         elif _is_full(owner, limits.MAX_EVENT_ITEMS, self._event_items):
             raise Refusal(Status.BadTooManyMonitoredItems)
         else:
-            item = EventItem(number, owner, node_id)
+            item = EventItem(number, owner, owner.with_events, node_id)
         item.mode = wish.MonitoringMode
         try:
             revised = self._configure(item, wish.RequestedParameters, timestamps, room)
