@@ -13,13 +13,13 @@ from gateway.core.callers import OK
 from gateway.formats.tables import is_workbook
 from gateway.web.api import views
 from gateway.web.api.jobs import with_room
-from gateway.web.api.setup.setup_api import SETUP_API, Proposal, setup_route
+from gateway.web.api.setup.setup_api import SETUP_API, Proposal, SetupRoutes
 from gateway.web.backend import CALLER, device_of
 from gateway.web.languages import texts_of
 from gateway.web.replies import Body, answer, bad_request, body_of, download
 from gateway.web.wire import API, decode
 
-routes = web.RouteTableDef()
+routes = SetupRoutes()
 
 MAPPING = API + "/devices/{device}/mapping"
 MAX_ROWS = 10_000
@@ -37,7 +37,6 @@ class Check(Body):
 
 
 @routes.get(MAPPING)
-@setup_route
 async def describe(request: web.Request) -> web.Response:
     api, name = request.app[SETUP_API], device_of(request).name
     texts = texts_of(request)
@@ -69,7 +68,6 @@ async def describe(request: web.Request) -> web.Response:
 
 
 @routes.get(f"{MAPPING}/file")
-@setup_route
 async def fetch(request: web.Request) -> web.Response:
     name = device_of(request).name
 
@@ -82,7 +80,6 @@ async def fetch(request: web.Request) -> web.Response:
 
 
 @routes.post(f"{MAPPING}/check")
-@setup_route
 async def check(request: web.Request) -> web.Response:
     asked = await body_of(with_room(request), Check)
     name = device_of(request).name
@@ -95,7 +92,6 @@ async def check(request: web.Request) -> web.Response:
 
 
 @routes.post(MAPPING)
-@setup_route
 async def replace(request: web.Request) -> web.Response:
     asked = await body_of(with_room(request), Mapping)
     name = device_of(request).name

@@ -10,12 +10,12 @@ from pydantic import Field
 from gateway.core.callers import OK, Result, Role
 from gateway.core.state.users import Users
 from gateway.status import Outcome
-from gateway.web.api.setup.setup_api import SETUP_API, record, setup_route
+from gateway.web.api.setup.setup_api import SETUP_API, SetupRoutes, record
 from gateway.web.backend import runtime_of
 from gateway.web.replies import ApiError, Body, answer, body_of
 from gateway.web.wire import API
 
-routes = web.RouteTableDef()
+routes = SetupRoutes()
 
 USERS = f"{API}/setup/users"
 CERTIFICATES = f"{API}/setup/certificates"
@@ -40,7 +40,6 @@ class TrustChange(Body):
 
 
 @routes.get(USERS)
-@setup_route
 async def list_users(request: web.Request) -> web.Response:
     roles = await asyncio.to_thread(runtime_of(request).users.roles)
     users = [{"name": name, "role": role.name.lower()} for name, role in sorted(roles.items())]
@@ -48,7 +47,6 @@ async def list_users(request: web.Request) -> web.Response:
 
 
 @routes.post(USERS)
-@setup_route
 async def add_user(request: web.Request) -> web.Response:
     new = await body_of(request, NewUser)
 
@@ -61,7 +59,6 @@ async def add_user(request: web.Request) -> web.Response:
 
 
 @routes.post(USERS + "/{name}")
-@setup_route
 async def change_user(request: web.Request) -> web.Response:
     asked, name = await body_of(request, UserChange), request.match_info["name"]
 
@@ -79,7 +76,6 @@ async def change_user(request: web.Request) -> web.Response:
 
 
 @routes.delete(USERS + "/{name}")
-@setup_route
 async def remove_user(request: web.Request) -> web.Response:
     name = request.match_info["name"]
     return await _change(request, name, lambda users, _: users.remove(name), None, None)
@@ -119,7 +115,6 @@ async def _change(
 
 
 @routes.get(CERTIFICATES)
-@setup_route
 async def list_certificates(request: web.Request) -> web.Response:
     trust = runtime_of(request).trust
     listed = await asyncio.to_thread(trust.describe) if trust else []
@@ -127,7 +122,6 @@ async def list_certificates(request: web.Request) -> web.Response:
 
 
 @routes.post(CERTIFICATES + "/{thumbprint}")
-@setup_route
 async def judge_certificate(request: web.Request) -> web.Response:
     asked, thumbprint = await body_of(request, TrustChange), request.match_info["thumbprint"]
     if not (trust := runtime_of(request).trust):

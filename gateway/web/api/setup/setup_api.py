@@ -7,7 +7,7 @@ import secrets
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from functools import wraps
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -156,7 +156,15 @@ def may_set_up(request: web.Request) -> Result:
     return result
 
 
-def setup_route(handler: Handler) -> Handler:
+class SetupRoutes(web.RouteTableDef):
+    """A table whose every route is guarded, so that none can be left open by mistake."""
+
+    def route(self, method: str, path: str, **kwargs: Any) -> Callable[[Any], Any]:
+        add = super().route(method, path, **kwargs)
+        return lambda handler: add(_guarded(handler))
+
+
+def _guarded(handler: Handler) -> Handler:
     """Turns away those who may not, and makes a tool's complaint the answer."""
 
     @wraps(handler)

@@ -16,14 +16,14 @@ from gateway.commissioning.setup.site_editor import SiteEditor
 from gateway.core.callers import OK, Result
 from gateway.status import Outcome
 from gateway.translation import texts_for
-from gateway.web.api.setup.setup_api import SETUP_API, Proposal, record, setup_route
+from gateway.web.api.setup.setup_api import SETUP_API, Proposal, SetupRoutes, record
 from gateway.web.backend import CALLER, runtime_of
 from gateway.web.languages import language_of
 from gateway.web.replies import Body, answer, body_of
 from gateway.web.wire import API
 from southbound import Driver
 
-routes = web.RouteTableDef()
+routes = SetupRoutes()
 
 SETUP = f"{API}/setup"
 MAX_EDITS = 64
@@ -41,7 +41,6 @@ class Edits(Proposal):
 
 
 @routes.get(SETUP)
-@setup_route
 async def describe(request: web.Request) -> web.Response:
     api, running = request.app[SETUP_API], runtime_of(request).site
 
@@ -68,7 +67,6 @@ def _listed(line: dict[str, Any]) -> dict[str, Any]:
 
 
 @routes.get(f"{SETUP}/forms")
-@setup_route
 async def describe_forms(request: web.Request) -> web.Response:
     language = language_of(request)
 
@@ -92,7 +90,6 @@ async def describe_forms(request: web.Request) -> web.Response:
 
 
 @routes.post(f"{SETUP}/edit")
-@setup_route
 async def edit(request: web.Request) -> web.Response:
     asked, api = await body_of(request, Edits), request.app[SETUP_API]
 
@@ -109,14 +106,12 @@ async def edit(request: web.Request) -> web.Response:
 
 
 @routes.post(f"{SETUP}/undo")
-@setup_route
 async def undo(request: web.Request) -> web.Response:
     asked, api = await body_of(request, Proposal), request.app[SETUP_API]
     return await api.propose(request[CALLER], "setup undo", asked, SiteEditor.undone)
 
 
 @routes.post(f"{SETUP}/scan")
-@setup_route
 async def start_scan(request: web.Request) -> web.Response:
     asked = await body_of(request, port_scan.ScanRequest)
     api, runtime = request.app[SETUP_API], runtime_of(request)
@@ -135,7 +130,6 @@ async def start_scan(request: web.Request) -> web.Response:
 
 
 @routes.get(f"{SETUP}/scan")
-@setup_route
 async def watch_scan(request: web.Request) -> web.Response:
     if not (latest := request.app[SETUP_API].scan):
         return answer(OK, scan=None)
@@ -144,7 +138,6 @@ async def watch_scan(request: web.Request) -> web.Response:
 
 
 @routes.delete(f"{SETUP}/scan")
-@setup_route
 async def stop_scan(request: web.Request) -> web.StreamResponse:
     await request.app[SETUP_API].stop_scan()
     return await watch_scan(request)
