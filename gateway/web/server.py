@@ -2,7 +2,9 @@
 
 import asyncio
 import contextlib
+import importlib
 import logging
+import pkgutil
 import socket
 from collections.abc import AsyncIterator, Callable
 
@@ -12,22 +14,8 @@ from aiohttp.typedefs import Middleware
 from gateway.core.alarms.system import SystemAlarm, started_when_possible
 from gateway.core.runtime import Runtime
 from gateway.formats.problems import refusal
-from gateway.web import access, control, pages
-from gateway.web.api import (
-    actions,
-    backups,
-    devices,
-    first_contact,
-    history,
-    lines,
-    metrics,
-    pictures,
-    scan,
-    site,
-    traffic,
-)
-from gateway.web.api.setup import mapping, people, setup_api
-from gateway.web.api.setup import site as site_setup
+from gateway.web import access, api, control, pages
+from gateway.web.api.setup import setup_api
 from gateway.web.backend import BACKEND, Backend, note_arrival
 from gateway.web.languages import translate_failures
 from gateway.web.network import tls
@@ -36,23 +24,11 @@ from gateway.web.replies import MAX_BODY, add_security_headers, errors_as_json
 
 log = logging.getLogger(__name__)
 
-ROUTED = (
-    site,
-    devices,
-    actions,
-    backups,
-    pictures,
-    first_contact,
-    history,
-    lines,
-    scan,
-    traffic,
-    metrics,
-    site_setup,
-    mapping,
-    people,
-    pages,
-)
+_API_MODULES = [
+    importlib.import_module(found.name)
+    for found in pkgutil.walk_packages(api.__path__, f"{api.__name__}.")
+]
+ROUTED = [module for module in (*_API_MODULES, pages) if hasattr(module, "routes")]
 IDLE_TIMEOUT = 75.0
 SHUTDOWN_TIMEOUT = 1.0
 
