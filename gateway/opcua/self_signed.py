@@ -1,22 +1,19 @@
 """Makes the server's certificate, with dates that owe nothing to the host's clock."""
 
 import contextlib
-import ipaddress
 import socket
 import sys
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 from cryptography import x509
-from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from gateway.self_signing import VALIDITY, host_name, self_signed
+
 KEY_SIZE = 2048
 ORGANIZATION = "Serial protocol gateway"
-# The host's clock may be wrong at the first start, and nobody is there to renew the certificate.
-VALID_FROM = datetime(2020, 1, 1, tzinfo=UTC)
-VALIDITY = datetime(2099, 12, 31, tzinfo=UTC) - VALID_FROM
 # The first release counted this from the day before, by the host's clock.
 CLOCK_VALIDITY = timedelta(days=20 * 365)
 SIOCGIFADDR = 0x8915
@@ -32,7 +29,7 @@ def make_certificate(
             x509.NameAttribute(NameOID.ORGANIZATION_NAME, ORGANIZATION),
         ]
     )
-    builder, public = _builder(subject, key, validity), key.public_key()
+    names = [host_name(host.encode("idna").decode()) for host in hosts]
     usage = x509.KeyUsage(
         digital_signature=True,
         content_commitment=True,
@@ -45,19 +42,15 @@ def make_certificate(
         decipher_only=False,
     )
     both_ends = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
-    for extension, critical in (
-        (
-            x509.SubjectAlternativeName([x509.UniformResourceIdentifier(uri), *map(_name, hosts)]),
-            False,
-        ),
+    extensions = [
+        (x509.SubjectAlternativeName([x509.UniformResourceIdentifier(uri), *names]), False),
         (x509.BasicConstraints(ca=False, path_length=None), True),
         (usage, True),
         (x509.ExtendedKeyUsage(both_ends), False),
-        (x509.SubjectKeyIdentifier.from_public_key(public), False),
-        (x509.AuthorityKeyIdentifier.from_issuer_public_key(public), False),
-    ):
-        builder = builder.add_extension(extension, critical)
-    return builder.sign(key, hashes.SHA256()), key
+        (x509.SubjectKeyIdentifier.from_public_key(key.public_key()), False),
+        (x509.AuthorityKeyIdentifier.from_issuer_public_key(key.public_key()), False),
+    ]
+    return self_signed(subject, key, extensions, validity), key
 
 
 def is_dated_by_clock(certificate: x509.Certificate) -> bool:
@@ -69,24 +62,7 @@ def is_dated_by_clock(certificate: x509.Certificate) -> bool:
 
 def with_fixed_dates(old: x509.Certificate, key: rsa.RSAPrivateKey) -> x509.Certificate:
     """The same names, URI and key."""
-    builder = _builder(old.subject, key, VALIDITY)
-    for extension in old.extensions:
-        builder = builder.add_extension(extension.value, extension.critical)
-    return builder.sign(key, hashes.SHA256())
-
-
-def _builder(
-    subject: x509.Name, key: rsa.RSAPrivateKey, validity: timedelta
-) -> x509.CertificateBuilder:
-    serial, until = x509.random_serial_number(), VALID_FROM + validity
-    return x509.CertificateBuilder(subject, subject, key.public_key(), serial, VALID_FROM, until)
-
-
-def _name(host: str) -> x509.GeneralName:
-    try:
-        return x509.IPAddress(ipaddress.ip_address(host))
-    except ValueError:
-        return x509.DNSName(host.encode("idna").decode())
+    return self_signed(old.subject, key, [(each.value, each.critical) for each in old.extensions])
 
 
 def own_addresses() -> Iterator[str]:

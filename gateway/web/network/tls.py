@@ -1,11 +1,8 @@
 """The console's certificate: the site's own, or a self-signed one made on first use."""
 
-import contextlib
-import ipaddress
 import logging
 import socket
 import ssl
-from datetime import UTC, datetime
 from pathlib import Path
 
 from gateway.config.sections.web import WebSection
@@ -14,10 +11,6 @@ from gateway.core.state.files import write_atomically
 from gateway.formats.problems import refusal
 
 log = logging.getLogger(__name__)
-
-# The host's clock may be wrong at the first start, and nobody is there to renew the certificate.
-VALID_FROM = datetime(2020, 1, 1, tzinfo=UTC)
-VALID_UNTIL = datetime(2099, 12, 31, tzinfo=UTC)
 
 
 def context(site: Site, section: WebSection) -> ssl.SSLContext:
@@ -51,23 +44,14 @@ def _self_sign(section: WebSection, certificate_file: Path, key_file: Path) -> N
     from cryptography.hazmat.primitives import hashes, serialization
     from cryptography.hazmat.primitives.asymmetric import ec
 
-    names: list[x509.GeneralName] = []
+    from gateway.self_signing import host_name, self_signed
+
     own = ("localhost", "127.0.0.1", "::1", socket.gethostname(), section.listen.host)
-    for host in dict.fromkeys((*own, *section.hosts)):
-        try:
-            names.append(x509.IPAddress(ipaddress.ip_address(host)))
-        except ValueError:
-            with contextlib.suppress(ValueError):  # not ASCII
-                names.append(x509.DNSName(host))
+    names = [host_name(host) for host in dict.fromkeys((*own, *section.hosts)) if host.isascii()]
     key = ec.generate_private_key(ec.SECP256R1())
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Serial protocol gateway")])
-    serial = x509.random_serial_number()
-    certificate = (
-        x509.CertificateBuilder(subject, subject, key.public_key(), serial, VALID_FROM, VALID_UNTIL)
-        .add_extension(x509.SubjectAlternativeName(names), critical=False)
-        .add_extension(x509.ExtendedKeyUsage([x509.OID_SERVER_AUTH]), False)
-        .sign(key, hashes.SHA256())
-    )
+    extensions = [x509.SubjectAlternativeName(names), x509.ExtendedKeyUsage([x509.OID_SERVER_AUTH])]
+    certificate = self_signed(subject, key, [(each, False) for each in extensions])
     pem, pkcs8 = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
     certificate_file.unlink(missing_ok=True)  # a power cut must not pair it with the new key
     write_atomically(key_file, key.private_bytes(pem, pkcs8, serialization.NoEncryption()))
