@@ -1,9 +1,8 @@
 """The commands that touch no device: `init`, `points` and `map`."""
 
 import shlex
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -13,17 +12,9 @@ from gateway.commissioning import ToolError, names
 from gateway.formats.sheets import Format, as_json
 from gateway.formats.text import printable
 
-
-class MapFormat(StrEnum):
-    TABLE = Format.TABLE
-    CSV = Format.CSV
-    XLSX = Format.XLSX
-    MARKDOWN = Format.MARKDOWN
-    JSON = Format.JSON
-    NODESET = "nodeset"
-    KEPWARE = "kepware"
-    IGNITION = "ignition"
-    ST = "st"
+MapFormat = Literal[
+    "table", "csv", "xlsx", "markdown", "json", "nodeset", "kepware", "ignition", "st"
+]
 
 
 def init(
@@ -92,12 +83,12 @@ def map_(
     from gateway.config.load import load_site
 
     if not (form or json) and output and output.suffix.lower() == ".st":
-        form = MapFormat.ST
-    if form in (MapFormat.KEPWARE, MapFormat.IGNITION, MapFormat.ST):
+        form = "st"
+    if form in ("kepware", "ignition", "st"):
         if json:
             raise ToolError("give either --json or --format")
         _export(site, device or [], form, output)
-    elif form is MapFormat.NODESET or (not form and output and output.suffix.lower() == ".xml"):
+    elif form == "nodeset" or (not form and output and output.suffix.lower() == ".xml"):
         from gateway.opcua.nodeset import export
 
         if device or json:
@@ -114,9 +105,9 @@ def _export(site: Path, devices: list[str], form: MapFormat, output: Path | None
     from gateway.config.load import load_site
 
     export, kind = {
-        MapFormat.KEPWARE: (kepware.export, Format.CSV),
-        MapFormat.IGNITION: (ignition.export, Format.JSON),
-        MapFormat.ST: (structured_text.export, Format.TABLE),
+        "kepware": (kepware.export, Format.CSV),
+        "ignition": (ignition.export, Format.JSON),
+        "st": (structured_text.export, Format.TABLE),
     }[form]
     terminal.choose_format(kind, False, output, site)
     text, notes = export(load_site(site), devices)

@@ -2,9 +2,8 @@
 
 import contextlib
 from dataclasses import replace
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -24,13 +23,7 @@ Addresses = Annotated[
     typer.Option("--address", metavar="LIST", help="Addresses, such as 5, 1-10 or 1,3,7-9."),
 ]
 
-
-class Parity(StrEnum):
-    NONE = "none"
-    EVEN = "even"
-    ODD = "odd"
-
-
+Parity = Literal["none", "even", "odd"]
 Port = Annotated[
     str,
     typer.Argument(
@@ -93,7 +86,7 @@ def search_for(
         drivers.addresses(address or ()),
         names.assignments(option or ()),
         baud or (),
-        cast(Any, parity and parity.value),
+        parity,
         echo,
         seconds(timeout) if timeout else None,
         wiring=wiring(port, keys),

@@ -2,9 +2,8 @@
 
 import json
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -17,19 +16,14 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Manage the users of OPC UA and the console.", no_args_is_help=True)
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The user's name.")]
-
-
-class RoleName(StrEnum):
-    VIEWER = "viewer"
-    OPERATOR = "operator"
-    SERVICE = "service"
+RoleName = Literal["viewer", "operator", "service"]
 
 
 @app.command()
 def add(
     site: SiteFile,
     name: Name,
-    role: Annotated[RoleName, typer.Option(help="What the user may do.")] = RoleName.VIEWER,
+    role: Annotated[RoleName, typer.Option(help="What the user may do.")] = "viewer",
 ) -> None:
     """Add a user, or replace one. The password is asked for, or read from standard input."""
     from gateway.core.callers import Role
@@ -37,7 +31,7 @@ def add(
     users = _users(site)
     existed = name in users.roles()
     try:
-        users.add(name, _password(), Role[role.name])
+        users.add(name, _password(), Role[role.upper()])
     except ValueError as error:
         raise ToolError(str(error)) from None
     note(f"{'Replaced' if existed else 'Added'} {name}, with the role {role}.")
