@@ -48,7 +48,7 @@ def add(
 
     wish = ports.search_for(port, driver, address, option, baud, parity, echo, timeout, hello, line)
     adder = DeviceAdder(site, wish, ports.seconds(listen) if listen else None)
-    found = [] if adder.is_complete else terminal.work(partial(_scan, adder))
+    found = [] if adder.is_complete else terminal.work(_scan, adder)
     if not found and (not adder.line or (address and not adder.is_complete)):
         raise ToolError(ports.NOT_FOUND)
     if not (shown := adder.preview(found)):

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli import terminal
-from gateway.cli.terminal import Device, Force, Json, Output, Points, SiteFile, Terminal
+from gateway.cli.terminal import Device, Force, Json, Output, Points, SiteFile
 from gateway.commissioning import ToolError
 from gateway.formats.sheets import Format, as_json
 
@@ -27,12 +27,7 @@ def read(
 
     target = find_target(site, device)
     wanted = reading.readable_points(target.driver, patterns or ())
-
-    async def fetch(reporter: Terminal) -> reading.Readings:
-        async with target.session(reporter) as opened:
-            return await reading.read_points(opened, target, wanted, reporter)
-
-    readings = terminal.work(fetch)
+    readings = terminal.work(reading.read_points, target, wanted)
     if readings.values and json:
         terminal.show(as_json(reading.as_document(target, readings)))
     elif readings.values:
@@ -56,9 +51,7 @@ def write(
 
     target = find_target(site, device)
     with _changing():
-        written = terminal.work(
-            lambda reporter: write_and_call.write_points(target, words, yes, reporter)
-        )
+        written = terminal.work(write_and_call.write_points, target, words, yes)
     form = Format.JSON if json else Format.TABLE
     terminal.emit([write_and_call.written_sheet(target, written, labels=not json)], form, None)
     if not (outcome := overall(each.result for each in written)).ok:
@@ -86,9 +79,7 @@ def call(
     target = find_target(site, device)
     chosen = write_and_call.find_action(target, action)
     with contextlib.nullcontext() if chosen.read_only else _changing():
-        records = terminal.work(
-            lambda reporter: write_and_call.call_action(target, chosen, words or (), yes, reporter)
-        )
+        records = terminal.work(write_and_call.call_action, target, chosen, words or (), yes)
     if chosen.returns or form is Format.JSON:
         sheet = write_and_call.records_sheet(
             target.zone, chosen, records, labels=form is not Format.JSON
@@ -115,7 +106,7 @@ def backup(
 
     terminal.check_new_output(file, site, force)
     target = find_target(site, device)
-    text, failure = terminal.work(lambda reporter: back_up(target, skip or (), reporter))
+    text, failure = terminal.work(back_up, target, skip or ())
     if failure and file and file.exists():
         raise ToolError(f"{failure}. {file} is kept: name another file, or --skip these points")
     if file:
@@ -145,7 +136,7 @@ def restore(
 
     target = find_target(site, device)
     saved = backup_file.load(file, target)
-    differences = terminal.work(lambda reporter: tool.compare(target, saved, reporter))
+    differences = terminal.work(tool.compare, target, saved)
     if differences:
         terminal.emit([tool.difference_sheet(target, differences)], Format.TABLE, None)
     changes = [difference for difference in differences if not difference.left_alone]
@@ -162,7 +153,7 @@ def restore(
     ):
         raise ToolError("nothing was written; --yes writes without asking")
     with _changing():
-        failures = terminal.work(lambda reporter: tool.restore(target, changes, wait, reporter))
+        failures = terminal.work(tool.restore, target, changes, wait)
     lacking = tool.lacking(changes, failures)
     for name in lacking:
         terminal.note(f"Left alone, since this unit lacks it: {name}")

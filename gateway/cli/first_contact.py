@@ -22,7 +22,7 @@ def verify(site: SiteFile, device: Device, json: Json = False) -> None:
     target = find_target(site, device)
     if target.driver.pushes:
         terminal.note(f"Listening to {target.name}; if it seldom sends, this takes minutes")
-    report = terminal.work(lambda reporter: first_contact_session.verify(target, reporter))
+    report = terminal.work(first_contact_session.verify, target)
     terminal.show(as_json(report.model_dump(mode="json")) if json else as_text(report))
     if report.troubles:
         raise ToolError(f"{target.name}: {'; '.join(report.troubles)}")
@@ -85,7 +85,5 @@ def support(site: SiteFile, output: Output, force: Force = False) -> None:
     if not site.is_file():
         raise ToolError(f"{site} is not a file")
     terminal.check_new_output(output, site, force)
-    write_atomically(
-        output, terminal.work(lambda reporter: first_contact_session.support(site, reporter))
-    )
+    write_atomically(output, terminal.work(first_contact_session.support, site))
     terminal.note(f"Wrote {output}, a ZIP file of texts")

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Coroutine, Sequence
 from pathlib import Path
 from time import monotonic
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, TypeVarTuple
 
 import typer
 
@@ -19,6 +19,7 @@ from gateway.formats.sheets import Format, Sheet, render
 from gateway.formats.text import printable
 
 T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 Device = Annotated[str, typer.Argument(metavar="DEVICE", help="Its name in the site file.")]
@@ -87,15 +88,18 @@ class Terminal:
             self._bar = ""
 
 
-def work(tool: Callable[[Terminal], Coroutine[Any, Any, T]]) -> T:
-    """Ctrl-C and SIGTERM cancel the tool, let it tidy up, and raise KeyboardInterrupt."""
+def work(tool: Callable[[*Arguments, Terminal], Coroutine[Any, Any, T]], *given: *Arguments) -> T:
+    """Runs a tool, which takes its reporter after the given arguments.
+
+    Ctrl-C and SIGTERM cancel the tool, let it tidy up, and raise KeyboardInterrupt.
+    """
 
     async def main() -> T:
         task = asyncio.current_task()
         assert task
         with contextlib.suppress(NotImplementedError, RuntimeError):  # Windows, or a thread
             asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
-        return await tool(terminal)
+        return await tool(*given, terminal)
 
     logs.configure(level=logging.WARNING)
     logging.getLogger().handlers[0].addFilter(lambda record: record.name not in MUTED)

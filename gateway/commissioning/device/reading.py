@@ -62,21 +62,20 @@ async def _is_lost(
     return False
 
 
-async def read_points(
-    session: DeviceSession, target: Target, points: Sequence[str], reporter: Reporter
-) -> Readings:
+async def read_points(target: Target, points: Sequence[str], reporter: Reporter) -> Readings:
     """Goes on past a block that fails. Once the device is lost, the rest fail without a request."""
     readings, groups = Readings({}, {}), by_block(target.driver, points)
-    for done, group in enumerate(groups, 1):
-        try:
-            readings.values.update(await session.read(target.name, group))
-        except SessionError as error:
-            gone = done < len(groups) and await _is_lost(session, target, group, error)
-            lost = [name for rest in groups[done - 1 :] for name in rest] if gone else group
-            readings.failures.update(dict.fromkeys(lost, error.result))
-            if gone:
-                break
-        reporter.progress("reading", done, len(groups))
+    async with target.session(reporter) as session:
+        for done, group in enumerate(groups, 1):
+            try:
+                readings.values.update(await session.read(target.name, group))
+            except SessionError as error:
+                gone = done < len(groups) and await _is_lost(session, target, group, error)
+                lost = [name for rest in groups[done - 1 :] for name in rest] if gone else group
+                readings.failures.update(dict.fromkeys(lost, error.result))
+                if gone:
+                    break
+            reporter.progress("reading", done, len(groups))
     ordered = {name: readings.values[name] for name in points if name in readings.values}
     return readings._replace(values=ordered)
 
