@@ -91,27 +91,23 @@ class Interval:
         return (self.start, self.end) if self.start < self.end else (self.end + 1, self.start + 1)
 
 
+@dataclass
 class Aggregate:
     """Takes an interval's values in the order of time, and keeps none but the first and last."""
 
-    def __init__(
-        self,
-        interval: Interval,
-        rules: Configuration,
-        before: Neighbours,
-        after: Neighbours,
-        known_until: int,
-    ) -> None:
-        self.interval, self.rules, self.before, self.after = interval, rules, before, after
-        self.low, self.high = interval.ends
-        self.known_until = known_until
-        self.first: HistoryRow | None = None
-        self.last: HistoryRow | None = None
-        self.good = self.bad = self.total = 0
-        self.prepare()
+    interval: Interval
+    rules: Configuration
+    before: Neighbours
+    after: Neighbours
+    known_until: int
+    first: HistoryRow | None = None
+    last: HistoryRow | None = None
+    good: int = 0
+    bad: int = 0
+    total: int = 0
 
-    def prepare(self) -> None:
-        """Sets up what `take` keeps."""
+    def __post_init__(self) -> None:
+        self.low, self.high = self.interval.ends
 
     def take(self, entry: HistoryRow) -> None:
         """`last` is still the one before."""
@@ -157,8 +153,7 @@ class Count(Aggregate):
 
 
 class Average(Aggregate):
-    def prepare(self) -> None:
-        self.sum = 0.0
+    sum = 0.0
 
     def take(self, entry: HistoryRow) -> None:
         if entry.good:
@@ -173,10 +168,8 @@ class Average(Aggregate):
 
 class Minimum(Aggregate):
     sign = 1
-
-    def prepare(self) -> None:
-        self.extreme: HistoryRow | None = None
-        self.repeated = False
+    extreme: HistoryRow | None = None
+    repeated = False
 
     def take(self, entry: HistoryRow) -> None:
         if not entry.good:
@@ -221,8 +214,10 @@ class End(Start):
 class TimeAverage(Aggregate):
     """Averages straight lines between usable values, as the standard asks even of stepped ones."""
 
-    def prepare(self) -> None:
-        self.area, self.time, self.doubtful = 0.0, 0, False
+    area, time, doubtful = 0.0, 0, False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self.previous = self.before.usable
         self.skipped = self.before.nearest != self.before.usable
 
@@ -259,8 +254,7 @@ class TimeAverage(Aggregate):
 class TimeAverage2(Aggregate):
     """Of the good values, each for as long as it held."""
 
-    def prepare(self) -> None:
-        self.area, self.good_time, self.usable_time = 0.0, 0, 0
+    area, good_time, usable_time = 0.0, 0, 0
 
     def take(self, entry: HistoryRow) -> None:
         self._hold_until(entry.position.time)
