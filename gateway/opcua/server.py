@@ -30,7 +30,7 @@ from gateway.opcua.services.login_log import LoginLog
 from gateway.opcua.services.methods import Methods
 from gateway.opcua.services.sessions import UaSessions
 from gateway.opcua.services.view import View
-from gateway.opcua.services.write_service import WriteService
+from gateway.opcua.services.write_service import write
 from gateway.opcua.stack.channel import Channel
 from gateway.opcua.stack.inbox import Inbox
 from gateway.opcua.stack.standard import standard_nodes
@@ -95,7 +95,6 @@ class Server:
 
     def _services(self) -> list[Service]:
         view, sessions, subscriptions = View(self._model), self._sessions, self._subscriptions
-        write = WriteService(self._model).write
         call = Methods(self._model, self._conditions, subscriptions).call
         history = HistoryReading(self._model, self._runtime.history, self._archives).read
         browser, items, own = Browsing(self._model), self._monitoring, self._on_own_subscription
@@ -113,7 +112,7 @@ class Server:
             Service("TranslateBrowsePathsToNodeIds", view.translate, limits.MAX_NODES_PER_BROWSE),
             Service("RegisterNodes", view.register),
             Service("UnregisterNodes", view.unregister),
-            slow("Write", write, limits.MAX_NODES_PER_WRITE, result_size=4),
+            slow("Write", partial(write, self._model), limits.MAX_NODES_PER_WRITE, result_size=4),
             slow("Call", call, limits.MAX_METHODS_PER_CALL, result_size=16),
             slow("HistoryRead", history, limits.MAX_NODES_PER_HISTORY_READ, result_size=48),
             Service("CreateSubscription", subscriptions.create),

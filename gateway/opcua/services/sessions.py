@@ -21,7 +21,7 @@ from gateway.opcua.certificates import Identity, Pki
 from gateway.opcua.model.live import Model
 from gateway.opcua.services.discovery import Discovery
 from gateway.opcua.services.login_log import LoginLog
-from gateway.opcua.services.user_tokens import ANONYMOUS_ROLES, UserTokens
+from gateway.opcua.services.user_tokens import ANONYMOUS_ROLES, identify
 from gateway.opcua.stack.channel import RESPONSE_HEADER, Channel, Request
 from gateway.opcua.stack.codec import Refusal, encode
 from gateway.opcua.x509_facts import application_uri, parse, parse_chain
@@ -81,7 +81,6 @@ class UaSessions:
         self._identity = identity
         self._by_token: dict[ua.NodeId, UaSession] = {}
         self._logins = logins
-        self._user_tokens = UserTokens(model, identity)
         self._totals = model.diagnostics.totals
         model.diagnostics.gauges["CurrentSessionCount"] = self._by_token.__len__
 
@@ -169,7 +168,9 @@ class UaSessions:
         session, channel = self._named_in(request), request.channel
         self._check_channel(session, channel, wish.ClientSignature.Signature)
         token = wish.UserIdentityToken
-        user, role, stamp = await self._user_tokens.check(session.nonce, channel, token)
+        user, role, stamp = await identify(
+            self._model, self._identity, session.nonce, channel, token
+        )
         # Others have had their turn while the password was checked.
         self._check_channel(self._named_in(request), channel, wish.ClientSignature.Signature)
         if channel is not session.channel and user != session.user:
