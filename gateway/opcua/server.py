@@ -83,8 +83,6 @@ class Server:
         self._subscriptions = Subscriptions(model, self._monitoring)
         self._sessions.closed.listen(lambda closed: self._subscriptions.session_closed(*closed))
         self._connections: dict[Channel, asyncio.Task[None]] = {}
-        self._wanted_at: dict[Channel, float] = {}
-        """When each connection was made, or last seen with a session."""
         # What a Channel needs of its Host.
         self.get_new_channel_id = itertools.count(1).__next__
         self.policies, self.admit = self._discovery.policies, self._discovery.admit
@@ -169,13 +167,11 @@ class Server:
                 return
             self._drop(oldest)
         channel = Channel(self, inbox, writer)
-        self._wanted_at[channel] = monotonic()
         self._connections[channel] = asyncio.create_task(channel.run())
         self._connections[channel].add_done_callback(lambda _: self._drop(channel))
 
     def _drop(self, channel: Channel) -> None:
         if task := self._connections.pop(channel, None):
-            del self._wanted_at[channel]
             task.cancel()
             channel.hang_up()
 
@@ -194,14 +190,14 @@ class Server:
             self._archives.forget_old()
             self._check_dates()
             self._logins.sum_up_if_due()
-            for channel, wanted_at in list(self._wanted_at.items()):
+            for channel in list(self._connections):
                 if channel.tokens.lapsed:
                     log.info("opcua: %s did not renew its channel in time", channel.peer.host)
                     channel.say_goodbye(ua.StatusCodes.BadSecureChannelClosed, "not renewed")
                     self._drop(channel)
                 elif self.has_session(channel):
-                    self._wanted_at[channel] = monotonic()
-                elif monotonic() - wanted_at > limits.SECONDS_TO_LOG_IN:
+                    channel.wanted_at = monotonic()
+                elif monotonic() - channel.wanted_at > limits.SECONDS_TO_LOG_IN:
                     self._drop(channel)
             try:
                 await self._sessions.follow_users_and_trust()

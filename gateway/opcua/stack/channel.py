@@ -122,6 +122,8 @@ class Channel(UaProcessor):  # type: ignore[misc]
         """The slow requests under way."""
         self.chain = b""
         """The client's certificate, with any issuers that it sent along."""
+        self.wanted_at = monotonic()
+        """When it was made, or last seen with a session."""
         self.host = host
         self.tokens = Tokens(self._connection, host.running_time)
         self._inbox = inbox
