@@ -44,6 +44,10 @@ class DevicePlan:
         """Each running line has its own drivers, since they learn as they run."""
         return self.with_driver(type(self.driver)(self.section.address, self.section.options))
 
+    def on_wire(self, address: int | None) -> int | None:
+        """A row's register or coil as clients address it. None if it is not on Modbus."""
+        return None if address is None or self.section.unit is None else self.section.base + address
+
     def node_identifier(self, point: str) -> str:
         """The point's name in OPC UA, within its namespace."""
         row = self.catalogue.row_of.get(point)

@@ -24,7 +24,7 @@ def chosen_devices(site: Site, only: Sequence[str]) -> list[DevicePlan]:
 
 def register_map(site: Site, only: Sequence[str] = ()) -> Sheet:
     # One notation for the whole site, since 40001 and 400001 side by side are misread.
-    highest = max((_register(p, row) or 0 for p in site.devices for row in p.rows), default=0)
+    highest = max((p.on_wire(row.address) or 0 for p in site.devices for row in p.rows), default=0)
     first_reference = 40001 if highest <= LAST_SHORT else 400001
     rows: list[Sequence[Cell]] = []
     for plan in chosen_devices(site, only):
@@ -33,24 +33,14 @@ def register_map(site: Site, only: Sequence[str] = ()) -> Sheet:
             node = plan.node_id(row.point)
             modbus = _modbus(plan, row, first_reference)
             about = point.unit, row.access, node, exported.description(row, point)
-            placed = row if row.coil is None else row.model_copy(update={"coil": _coil(plan, row)})
+            placed = row.model_copy(update={"coil": plan.on_wire(row.coil)})
             others = (column.write(placed) for column in OTHER_COLUMNS)
             rows.append((plan.name, row.point, *modbus, *about, plan.section.base or None, *others))
     return Sheet("Map", COLUMNS, rows)
 
 
-def _register(plan: DevicePlan, row: MappingRow) -> int | None:
-    if row.address is None or plan.section.unit is None:
-        return None
-    return plan.section.base + row.address
-
-
-def _coil(plan: DevicePlan, row: MappingRow) -> int | None:
-    return None if row.coil is None or plan.section.unit is None else plan.section.base + row.coil
-
-
 def _modbus(plan: DevicePlan, row: MappingRow, first_reference: int) -> Sequence[Cell]:
-    register = _register(plan, row)
+    register = plan.on_wire(row.address)
     if register is None:
         return [None] * len(MODBUS_COLUMNS)
     kind = columns.COLUMNS["type"].write(row)

@@ -81,18 +81,16 @@ def on_modbus(site: Site, only: Sequence[str]) -> list[tuple[DevicePlan, list[Ta
 
 
 def _tags(plan: DevicePlan) -> Iterator[Tag]:
-    if plan.section.unit is None:
-        return
     taken: Counter[str] = Counter()
     for row in plan.rows:
         for address, is_coil in ((row.address, False), (row.coil, True)):
-            if address is not None:
+            if (place := plan.on_wire(address)) is not None:
                 marks = {"unix": row.type == "time", "button": row.trigger == "write"}
                 marks["coil"] = is_coil
                 name = "-".join((row.point, *(mark for mark in marks if marks[mark])))
                 taken[name] += 1
                 name += f"-{taken[name]}" if taken[name] > 1 else ""
-                source, place = plan.catalogue.sources[row.point], plan.section.base + address
+                source = plan.catalogue.sources[row.point]
                 yield Tag(plan.name, name, row, source.point, place, is_coil, source.diagnostic)
 
 
