@@ -14,6 +14,10 @@ from tests.simulation.runs import SECONDS, Runs
 
 OPERATIONS = ("reads", "writes", "reloads")
 SHOWN = 8
+HARDSHIPS = (
+    *("slow_lines", "line_echo", "rtu_echo", "held_bytes", "split_frames", "redial"),
+    *("other_units", "restore", "set_up", "pause", "freeze", "clock_step"),
+)
 
 
 def parse():
@@ -24,6 +28,14 @@ def parse():
     parser.add_argument("--seconds", type=int, default=SECONDS, help="of faults in each run")
     parser.add_argument("--jobs", type=int, default=1, help="seeds at a time")
     parser.add_argument("--story", action="store_true", help="print all that happened")
+    parser.add_argument(
+        "--without",
+        nargs="+",
+        default=(),
+        choices=HARDSHIPS,
+        metavar="NAME",
+        help=f"leave out any of: {', '.join(HARDSHIPS)}",
+    )
     return parser.parse_args()
 
 
@@ -48,7 +60,7 @@ def main():
     arguments, began = parse(), monotonic()
     counts, apart, broken = Counter(), Counter(), defaultdict(list)
     with tempfile.TemporaryDirectory(prefix="simulation-", dir="/dev/shm") as folder:
-        for result in results(Runs(Path(folder)), arguments, counts):
+        for result in results(Runs(Path(folder), arguments.without), arguments, counts):
             counts.update(result.counts, seeds=1)
             apart.update(result.apart)
             print(*result.story, f"Seed {result.seed}: {result.digest}", sep="\n", flush=True)

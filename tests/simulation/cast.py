@@ -5,8 +5,8 @@ from typing import NamedTuple
 from tests.simulation import readers as r
 from tests.simulation import writers as w
 from tests.simulation.client import HABITS, Client
-from tests.simulation.layout import SUSPECT, TRUSTED
-from tests.simulation.protocols.http import Control, Web
+from tests.simulation.layout import ECHO_DELAYS, SUSPECT, TRUSTED
+from tests.simulation.protocols.http import Control, Restore, Web
 from tests.simulation.protocols.modbus import WRITES, Coils, Modbus, Rtu
 from tests.simulation.protocols.opcua import OpcUa
 
@@ -60,6 +60,14 @@ PARTS = (
     Part(0.8, (w.tap,), FLAGS, ("pool", "command.filtration")),
     Part(0.6, (r.scan_coils,), PLC),
     Part(0.5, (r.scan,), (Rtu,)),
+    Part(0.6, (w.repeat_over_rtu,), (Rtu,)),
+    Part(0.6, (w.restore,), (Restore,), ("pool", "water.setpoint")),
+    Part(0.3, (w.restore,), (Restore,), ("boiler", "correction1")),
+    Part(0.6, (w.insist,), API, ("boiler", "correction2")),
+    Part(0.6, (w.insist,), API, ("attic", "valve.manual")),
+    Part(0.6, (w.insist,), API, ("tub", "water.hysteresis")),
+    Part(0.4, (w.insist,), API, ("lamp", "channel2.brightness")),
+    Part(0.4, (w.insist,), API, ("oxygen", "settings.low_limit_time")),
 )
 
 
@@ -72,8 +80,12 @@ def company(world):
             habit = rng.choice(HABITS)._replace(
                 any_unit=rng.random() < 0.7, way=rng.randrange(len(WRITES))
             )
+            if behaviour.__name__ in world.without:
+                continue
             if protocol in API:
                 habit = habit._replace(reconnects=True)
+            if protocol is Rtu and world.has("rtu_echo", 0.4):
+                habit = habit._replace(echo=rng.choice(ECHO_DELAYS))
             world.note(f"{behaviour.__name__} {part.target} over {protocol.__name__}: {habit}")
             client = Client(world, protocol, habit, rng, f"{part.network}{number + 2}")
             yield behaviour(client, *part.target)

@@ -19,6 +19,8 @@ class Habit(NamedTuple):
     """Which Modbus function it writes with."""
     button: bool = False
     """It asks for commands by their buttons."""
+    echo: float | None = None
+    """So late, its device server returns each RTU reply to the gateway."""
 
 
 HABITS = (
@@ -28,7 +30,7 @@ HABITS = (
     Habit(3, retries=1),
     Habit(30),
 )
-PATIENT = Habit(200)
+PATIENT = Habit(600)
 
 
 class Client:
@@ -71,6 +73,7 @@ class Client:
                 same = wish, life
             where = connection.name, self.source, connection.number, life
             request = Request(device, name, value, monotonic(), *where, wish and same)
+            request.patience = connection.patience(self._record, device)
             requests.append(request)
             self._record.requests.append(request)
 
@@ -105,7 +108,7 @@ class Client:
 
     async def _connect(self):
         connection = self.protocol()
-        connection.oracle = self.world.reads
+        connection.oracle, connection.habit = self.world.reads, self.habit
         try:
             self._loop.connect(connection, connection.port, self.source)
         except ConnectionRefusedError:

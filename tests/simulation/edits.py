@@ -4,7 +4,7 @@ import copy
 from time import monotonic
 
 from tests.simulation.client import PATIENT, Client
-from tests.simulation.layout import DEVICES, LINES, PUSHES, SUSPECT, TRUSTED, ZONES
+from tests.simulation.layout import DEVICES, LINES, PUSHES, SUSPECT, TRUSTED, ZONES, devices_on
 from tests.simulation.protocols import http
 from tests.simulation.record import Period
 
@@ -58,7 +58,7 @@ def _come_or_go(settings, rng):
     name = rng.choice(gone or [name for name in DEVICES if name != PUSHES])
     settings["devices"][name]["present"] ^= True
     line = DEVICES[name].line
-    return [line] if [device.line for device in DEVICES.values()].count(line) == 1 else []
+    return [line] if len(devices_on(line)) == 1 else []
 
 
 EDITS = {
@@ -68,13 +68,15 @@ EDITS = {
     "command as a bit": _remap_as_bit,
     "poll": _device_key("poll", 0.5, 1, 3),
     "settings_poll": _device_key("settings_poll", 5, 20, 60),
-    "write_deadline": _device_key("write_deadline", 2, 5, 8),
+    "write_deadline": _device_key("write_deadline", 2, 5, 8, None),
     "timeout": _change_timeout,
     "baud": _change_baud,
     "writers": _change_writers,
     "timezone": _change_zone,
     "a device comes or goes": _come_or_go,
 }
+SET_UP = ("description", "poll", "settings_poll", "write_deadline", "unit", "base")
+"""The edits that may also be made through the API, since they change only keys of devices."""
 BAD_FILES = {
     "half a site file": ("site.yaml", lambda text: text[: len(text) // 2]),
     "an unknown key": ("site.yaml", lambda text: text.replace('"poll"', '"pol"')),
@@ -88,8 +90,35 @@ async def engineer(world, rng):
     names, pace = rng.sample([*EDITS, *BAD_FILES], 8), rng.choice((15, 40, 200))
     while True:
         await client.pause(1, pace)
-        if world.process.ready:
+        if world.process.ready and world.has("set_up", 0.7) and rng.random() < 0.3:
+            await _set_up(world, client, rng.choice(SET_UP))
+        elif world.process.ready:
             await _reload(world, client, rng.choice(names))
+
+
+async def _set_up(world, client, name):
+    """The gateway edits the file itself. If it cannot, the engineer does."""
+    reload, before = Period((name, ()), monotonic()), world.settings["devices"]
+    world.note(f"set-up: {name}")
+    settings = copy.deepcopy(world.settings)
+    EDITS[name](settings, client.rng)
+    world.intend(settings)
+    edits = [
+        {"op": "change", "device": device, "keys": {name: own[name]}}
+        for device, own in settings["devices"].items()
+        if own["present"] and own[name] != before[device][name]
+    ]
+    world.record.reloads.append(reload)
+    answer = edits and await client.ask(http.post("/setup/edit", {"edits": edits}), "reloads")
+    if answer and answer[0] == 200:
+        world.record.operations["set-ups"] += 1
+    else:
+        world.note(f"set-up has changed nothing: {answer and answer[1]['message']}")
+        world.write_files()
+        answer = await client.ask(http.post("/reload", {}), "reloads")
+    reload.until = monotonic()
+    if answer and answer[0] == 200:
+        world.in_force()
 
 
 async def _reload(world, client, name):
@@ -98,7 +127,8 @@ async def _reload(world, client, name):
     if name in EDITS:
         settings = copy.deepcopy(world.settings)
         reload.what = name, EDITS[name](settings, client.rng) or ()
-        world.install(settings)
+        world.intend(settings)
+        world.write_files()
     else:
         file, spoil = BAD_FILES[name]
         (world.folder / file).write_text(spoil((world.folder / file).read_text()))

@@ -3,7 +3,10 @@
 import asyncio
 from time import monotonic
 
-from tests.simulation.layout import DEVICES, LINES, Kind
+from tests.simulation.client import PATIENT, Client
+from tests.simulation.layout import DEVICES, LINES, MODEM, SYNCED, Kind
+from tests.simulation.protocols import http
+from tests.simulation.record import Period
 
 DAY = 86400
 
@@ -68,9 +71,9 @@ async def slow_disk(world, rng):
 async def clock_step(world, rng):
     step = rng.choice((5, -5, -6 * 3600, 40 * DAY, 40 * DAY, -20 * 365 * DAY))
     world.note(f"the clock steps by {step} s")
-    world.clock.offset += step
+    world.step_clock(step)
     await asyncio.sleep(rng.uniform(10, 100))
-    world.clock.offset -= step
+    world.step_clock(-step)
 
 
 async def _without_power(world, rng, seconds):
@@ -107,6 +110,64 @@ async def lost_line(world, rng):
         line.plugged = True
 
 
+async def held_bytes(world, rng):
+    line = world.lines[rng.choice(list(LINES))]
+    path = rng.choice((line.requests, line.replies))
+    with world.fault("held bytes", line.name):
+        path.held = True
+        await asyncio.sleep(rng.choice((2, 8, 20)) * rng.uniform(0.7, 1.3))
+        path.held = False
+        path.deliver_due()
+
+
+async def split_frames(world, rng):
+    with world.fault("split frames", MODEM):
+        world.lines[MODEM].splits = True
+        await asyncio.sleep(rng.uniform(20, 90))
+        world.lines[MODEM].splits = False
+
+
+async def redial(world, rng):
+    """The modem dials again, and nothing tells the gateway that its last connection is dead."""
+    with world.fault("redial", MODEM):
+        world.lines[MODEM].transport = None
+        await asyncio.sleep(1)
+
+
+async def other_units(world, rng):
+    """After a redial or a restart, other units answer at the same addresses. Then they leave."""
+    line = world.lines[MODEM]
+    own = line.units
+    with world.fault("other units", MODEM):
+        for units, stay in ((world.others, rng.uniform(15, 60)), (own, 0)):
+            line.hang_up()
+            line.units = []
+            if rng.random() < 0.3:
+                await restart(world, rng)
+            await asyncio.sleep(rng.uniform(1, 4))
+            line.hang_up()
+            line.units = units
+            await asyncio.sleep(stay)
+
+
+async def pause(world, rng):
+    line, seconds = rng.choice(list(LINES)), rng.randint(2, 25)
+    client, life = Client(world, http.Control, PATIENT, rng), world.record.lives[-1]
+    with world.fault("pause", line):
+        until = monotonic() + seconds
+        answer = await client.ask(http.post(f"/lines/{line}/pause", {"seconds": seconds}), "pauses")
+        free = monotonic()
+        client.hang_up()
+        await asyncio.sleep(seconds)
+    if answer and answer[0] == 200:
+        world.record.pauses.append(Period("pause", free, min(until, life.until), line))
+
+
+async def wrong_clock(world, rng):
+    world.note(f"the clock of {SYNCED} is set back")
+    world.units[SYNCED].set_clock_back()
+
+
 async def knob(world, rng):
     unit = world.units[rng.choice(list(DEVICES))]
     knobs = [point for point in unit.device.points.values() if point.kind is Kind.SETPOINT]
@@ -130,11 +191,17 @@ FAULTS = {
     slow_device: 40,
     lost_line: 50,
     knob: 5,
+    held_bytes: 40,
+    split_frames: 40,
+    redial: 120,
+    other_units: 150,
+    pause: 80,
+    wrong_clock: 100,
 }
 """With the mean time between two, in seconds. A run has about half of the kinds."""
 
 
 async def keep_happening(fault, world, rng, until):
-    while (pause := rng.expovariate(1 / FAULTS[fault])) < until - monotonic():
-        await asyncio.sleep(pause)
+    while (wait := rng.expovariate(1 / FAULTS[fault])) < until - monotonic():
+        await asyncio.sleep(wait)
         await fault(world, rng)

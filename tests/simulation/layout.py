@@ -9,6 +9,8 @@ RTU_PORT = 5021
 BUTTONS = 20
 """So far above its register, a command is a button too."""
 GATEWAY_UNIT, HEARTBEAT, WATCHDOG_TIMEOUT = 247, 300, 8.0
+SPARE_HEARTBEAT = 301
+"""Of a watchdog that never fires: a register whose writes are answered at once."""
 USER, PASSWORD = "anna", "simulated"
 TRUSTED, SUSPECT = "192.0.2.", "198.51.100."
 """Clients' networks. Reloads take the second off the list of writers, and put it back."""
@@ -74,7 +76,7 @@ POINTS = {
     ),
     "navigator": (
         Point("supply.voltage3", Kind.MEASURED, 10, range(256), live=True),
-        Point("water.setpoint", Kind.SETPOINT, 11, range(150, 500), 0.1),
+        Point("water.setpoint", Kind.SETPOINT, 11, range(151, 500), 0.1),
         Point("water.hysteresis", Kind.SETPOINT, 12, range(1, 99), 0.1),
         Point("command.stop", Kind.COMMAND, 40),
         Point("command.auto", Kind.COMMAND, 41),
@@ -104,6 +106,7 @@ class Device(NamedTuple):
     options: tuple = ()
     variant: tuple = ()
     queued: bool = False
+    serial_number: str | None = None
 
     @property
     def points(self):
@@ -111,28 +114,48 @@ class Device(NamedTuple):
 
 
 _POOL = (("model", "master"), ("access_code", "1A2B3C4D"))
+_ONE_CIRCUIT = (("circuits", "1"),)
 DEVICES = {
-    "heat": Device("cellar", "art01", 1),
-    "boiler": Device("cellar", "rtm03", 2, variant=(("circuits", "1"),)),
-    "meter": Device("annex", "rtm03", 3, variant=(("circuits", "1"),), queued=True),
+    "heat": Device("cellar", "art01", 1, serial_number="00005001"),
+    "boiler": Device("cellar", "rtm03", 2, variant=_ONE_CIRCUIT, serial_number="03000002"),
+    "meter": Device("annex", "rtm03", 3, variant=_ONE_CIRCUIT, queued=True),
+    "attic": Device("annex", "art01", 4),
     "pool": Device("pool", "navigator", 1, _POOL),
     "spa": Device("spa", "navigator", 2, _POOL, (("change_delay", "0.3"),)),
+    "tub": Device("spa", "navigator", 3, _POOL),
     "lamp": Device("lamp", "pwm", variant=(("boot_time", "3"),)),
     "oxygen": Device("oxygen", "on2", "0A1B2C3D0001", variant=(("period", "3"),)),
 }
 LINES = {
-    "cellar": "tcp://127.0.0.1:4001",
+    "cellar": "listen://127.0.0.1:4001",
     "annex": "tcp://127.0.0.1:4002",
     "pool": "tcp://127.0.0.1:4003",
     "spa": "tcp://127.0.0.1:4004",
     "lamp": "listen://127.0.0.1:4005",
     "oxygen": "tcp://127.0.0.1:4006",
 }
+BUSES = ("cellar", "annex", "pool", "spa")
+"""RS-485, which may echo."""
+MODEM, HELLO, KEEP_ALIVE = "cellar", "CELLAR-7731", b"\xfe"
+"""The line whose modem names itself and sends heartbeats. Its devices have a `serial_number`."""
+LATENCIES = (0, 0.3, 1.2, 1.2, 2, 3, 8, 10)
+ECHO_DELAYS = (0, 0.02, 0.1)
 BAUD = 9600
+SYNCED = "attic"
+"""The device with `clock_sync`. No client writes its clock."""
 PUSHES = "oxygen"
 RECORDED = "heat", "temperature4"
 """The point with a history."""
-SAFE = "oxygen", "settings.low_limit_time", 99
-"""What the watchdog writes. No client writes that value."""
+SAFE = {
+    ("oxygen", "settings.low_limit_time"): 99,
+    ("pool", "water.setpoint"): 150,
+    ("spa", "water.setpoint"): 150,
+    ("tub", "water.setpoint"): 150,
+}
+"""What the watchdog writes. No client writes these values."""
 ABSENT = "settings.high_limit_time"
-"""The watchdog may have to write it too, but this station does not have it."""
+"""The watchdog may have to write it too, but the station does not have it."""
+
+
+def devices_on(line):
+    return [name for name, device in DEVICES.items() if device.line == line]

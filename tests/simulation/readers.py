@@ -92,6 +92,14 @@ async def read_history(client):
                 client.world.reads.history(times, monotonic())
 
 
+async def export_history(client):
+    device, point = RECORDED
+    began = client.world.record.host_clock[0]
+    query = f"point={point}&from={began.at + began.value:.0f}"
+    answer = await client.ask(http.get(f"{http.API}/devices/{device}/history?{query}"))
+    return answer[1]["points"][0]["rows"] if answer and answer[0] == 200 else []
+
+
 async def watch_console(client):
     oracle = client.world.reads
     while True:

@@ -31,6 +31,8 @@ class Request:
     """Which start of the gateway it reached."""
     wish: object = None
     """Requests for a command that share this are one press of its button."""
+    patience: float = 0
+    """For so long its writer tries again by itself, as a restore and the watchdog do."""
     answered: float = math.inf
     told: Told = Told.UNKNOWN
     answer: str = "nothing"
@@ -48,10 +50,13 @@ class Effect(NamedTuple):
     point: str
     value: int
     at: float
+    sent: float
+    """When its frame left the gateway's host."""
     life: int = 0
 
     def __str__(self):
-        return f"{self.device} got {self.point}={self.value} at {self.at:.3f}"
+        sent = f" (sent at {self.sent:.3f})" if self.sent < self.at else ""
+        return f"{self.device} got {self.point}={self.value} at {self.at:.3f}{sent}"
 
 
 class Change(NamedTuple):
@@ -84,6 +89,20 @@ class Record:
     """By device, when its line carried a request while it had no power."""
     hang_ups: dict = field(default_factory=lambda: defaultdict(list))
     """By line, when its connection ended."""
+    sent: dict = field(default_factory=lambda: defaultdict(list))
+    """By line, when the gateway sent it anything."""
+    others: "Record | None" = None
+    """What the units held and did that took the configured ones' places for a while."""
+    insisted: list[list[Request]] = field(default_factory=list)
+    """Tries in a row by a patient client, none of which was done."""
+    pauses: list[Period] = field(default_factory=list)
+    """While the gateway had promised to leave a line alone."""
+    host_clock: list[Change] = field(default_factory=list)
+    """The host's time of day, less the time on this record."""
+    wrong_clocks: list[float] = field(default_factory=list)
+    """When the clock that `clock_sync` keeps was set back."""
+    history: list = field(default_factory=list)
+    """The recorded point's rows at the end: time of day, value and quality."""
     heartbeats: list[tuple[float, int]] = field(default_factory=list)
     """When each arrived, and in which life."""
     faults: list[Period] = field(default_factory=list)

@@ -36,9 +36,9 @@ class Result(NamedTuple):
 
 
 class Runs:
-    def __init__(self, folder):
+    def __init__(self, folder, without=()):
         """This process's clock is simulated from here on."""
-        self._folder, self._clock = folder, Clock(EPOCH)
+        self._folder, self._clock, self._without = folder, Clock(EPOCH), without
         stdlib.use_clock(self._clock)
         for name in ("gateway", "southbound"):
             for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
@@ -87,13 +87,14 @@ class Runs:
         folder = self._folder / str(seed)
         (folder / "state").mkdir(0o700, parents=True)
         site.write_user(folder / "state")
-        world = self._world(seed, self._clock, folder)
+        world = self._world(seed, self._clock, folder, self._without)
         world.run(seconds)
         record, verdict = world.record, world.verdict
         events = [
             *world.notes,
             *((request.arrived, f"{request.device} {request}") for request in record.requests),
             *((effect.at, f"*** {effect}") for effect in record.effects),
+            *((effect.at, f"*** another {effect}") for effect in record.others.effects),
             *((at, f"{name} misses a frame") for name, ats in record.unheard.items() for at in ats),
         ]
         lines = [f"{at:9.3f} {text}" for at, text in sorted(events, key=lambda event: event[0])]
@@ -103,6 +104,7 @@ class Runs:
                 "changes at devices": len(record.effects),
                 **Counter(f"ended by {life.what}" for life in record.lives[:-1]),
                 **Counter(f"told {request.told}" for request in record.requests),
+                "rows of history": len(record.history),
                 "freezes": sum(fault.what == "freeze" for fault in record.faults),
                 "full disks": sum(fault.what == "full disk" for fault in record.faults),
             }

@@ -3,14 +3,23 @@
 import hashlib
 import json
 
-from tests.simulation import layout
+from tests.simulation import layout, unmended
 from tests.simulation.layout import DEVICES, LINES, Kind
 
 COLUMNS = "point,register,type,scale,bit,access,history,max,coil,trigger"
 
 
-def first_settings(rng):
+def first_settings(rng, slow=False, echoing=False):
     """No address ever belongs to two points, so a frame can miss its point but hit no other."""
+    lines = {
+        name: {
+            "baud": layout.BAUD,
+            "timeout": 1.0,
+            "latency": rng.choice(layout.LATENCIES) * slow,
+            "echo": rng.choice(layout.ECHO_DELAYS) if echoing and name in layout.BUSES else None,
+        }
+        for name in LINES
+    }
     one_unit = rng.random() < 0.6
     devices = {
         name: {
@@ -21,7 +30,7 @@ def first_settings(rng):
             "base": 1000 * number,
             "poll": rng.choice((1, 2)),
             "settings_poll": rng.choice((10, 60)),
-            "write_deadline": 5,
+            "write_deadline": None,
             "write_budget": rng.choice((2, 600)) if name == "lamp" else 600,
         }
         for number, name in enumerate(DEVICES, 1)
@@ -31,25 +40,32 @@ def first_settings(rng):
         "also_safe": rng.choice(({}, {layout.ABSENT: 50})),
         "timezone": "UTC",
         "writers": [layout.TRUSTED, layout.SUSPECT],
-        "lines": {name: {"baud": layout.BAUD, "timeout": 1.0} for name in LINES},
+        "lines": lines,
         "devices": devices,
     }
 
 
 def write_site(folder, settings):
-    device, point, value = layout.SAFE
+    safe = {
+        device: {point: DEVICES[device].points[point].engineering(value)}
+        for (device, point), value in layout.SAFE.items()
+        if settings["devices"][device]["present"]
+    }
+    safe[layout.PUSHES] = settings["also_safe"] | safe[layout.PUSHES]
+    spare = {"heartbeat_register": layout.SPARE_HEARTBEAT, "timeout": "24h"}
     watchdog = {
         "heartbeat_register": layout.HEARTBEAT,
         "timeout": layout.WATCHDOG_TIMEOUT,
-        "setpoints": {device: {**settings["also_safe"], point: value}},
+        "setpoints": safe,
     }
     lines = {}
     for name, own in settings["devices"].items():
         if own["present"]:
             line = DEVICES[name].line
-            section = {"port": LINES[line], **settings["lines"][line], "devices": {}}
+            section = _line(line, settings["lines"][line])
             lines.setdefault(line, section)["devices"][name] = _device(name, own)
             (folder / f"{name}.csv").write_text(_mapping(name, own))
+    unmended.replace_keys(lines, settings)
     site = {
         "version": 1,
         "timezone": settings["timezone"],
@@ -58,14 +74,14 @@ def write_site(folder, settings):
             "rtu_listen": f"127.0.0.1:{layout.RTU_PORT}",
             "writers": [f"{network}0/24" for network in settings["writers"]],
             "max_connections": 500,
-            "watchdogs": {"plc": watchdog},
+            "watchdogs": {"plc": watchdog, "spare": spare},
         },
         "opcua": {
             "listen": f"127.0.0.1:{layout.OPCUA_PORT}",
             "security": ["none"],
             "anonymous": "write",
         },
-        "web": {"listen": f"127.0.0.1:{layout.WEB_PORT}"},
+        "web": {"listen": f"127.0.0.1:{layout.WEB_PORT}", "setup": True},
         "lines": lines,
     }
     (folder / "site.yaml").write_text(json.dumps(site, indent=1))
@@ -79,18 +95,34 @@ def write_user(state):
     (state / "users.json").write_text(json.dumps({"version": 1, "users": {layout.USER: user}}))
 
 
+def _line(name, own):
+    """A slow line is told its `latency`, and nothing else about time."""
+    modem = {"hello": layout.HELLO, "heartbeat": f"hex:{layout.KEEP_ALIVE.hex()}"}
+    return {
+        "port": LINES[name],
+        "baud": own["baud"],
+        **({"latency": own["latency"]} if own["latency"] else {"timeout": own["timeout"]}),
+        "echo": own["echo"] is not None,
+        **(modem if name == layout.MODEM else {}),
+        "devices": {},
+    }
+
+
 def _device(name, own):
     device = DEVICES[name]
-    return {
+    keys = {
         "driver": device.driver,
-        **({} if device.address is None else {"address": device.address}),
+        "address": device.address,
+        "serial_number": device.serial_number,
         **{key: value for key, value in own.items() if key not in ("present", "as_bit")},
         "write_budget": f"{own['write_budget']}/min",
         "options": dict(device.options),
         "mapping": f"{name}.csv",
         "service": True,
         "queued_writes": device.queued,
+        "clock_sync": name == layout.SYNCED,
     }
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def _mapping(name, own):

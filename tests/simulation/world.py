@@ -8,29 +8,31 @@ import random
 import re
 from time import monotonic
 
-from tests.simulation import cast, edits, faults, oracle, readers, site
+from tests.simulation import cast, edits, faults, oracle, readers, site, unmended
 from tests.simulation.client import PATIENT, Client
-from tests.simulation.layout import DEVICES, LINES, Kind
+from tests.simulation.layout import DEVICES, LINES, MODEM, SYNCED, Kind, devices_on
+from tests.simulation.line import Line
 from tests.simulation.machine import stdlib
 from tests.simulation.machine.disk import Disk
 from tests.simulation.machine.network import Host
+from tests.simulation.oracle import bounds
 from tests.simulation.oracle.reads import Reads
 from tests.simulation.oracle.verdict import Verdict
-from tests.simulation.plant import Line, Unit
+from tests.simulation.plant import Unit
 from tests.simulation.process import Process
+from tests.simulation.protocols.http import Web
 from tests.simulation.protocols.modbus import Modbus
-from tests.simulation.record import Period, Record
+from tests.simulation.record import Change, Period, Record
 
-RECOVERY = 100
 WRITE_BACK = 30
 SLOW_NAVIGATOR = 0.8
 THUMBPRINT = re.compile("[0-9A-F]{40}")
 
 
 class World:
-    def __init__(self, seed, clock, folder):
-        self.seed, self.clock, self.folder = seed, clock, folder
-        self.record, self.verdict, self.notes = Record(), Verdict(), []
+    def __init__(self, seed, clock, folder, without=()):
+        self.seed, self.clock, self.folder, self.without = seed, clock, folder, without
+        self.record, self.verdict, self.notes = Record(others=Record()), Verdict(), []
         self.reads = Reads(self.record, self.verdict)
         self.disk = Disk(folder / "state", self.random("disk"))
         self._outside = Host(clock, {})
@@ -46,6 +48,7 @@ class World:
         stdlib.use_randomness(self.random("urandom"))
         stdlib.use_pools(self.random("threads"), self.disk.busy_for)
         stdlib.use_network()
+        stdlib.use_time_service()
         stdlib.use_disk(self.disk)
         handler = logging.Handler(logging.INFO)
         handler.emit = self._logged
@@ -59,6 +62,14 @@ class World:
 
     def random(self, purpose):
         return random.Random(f"{self.seed} {purpose}")
+
+    def has(self, hardship, chance):
+        """Whether this run has it. Leaving one out does not change the draw of any other."""
+        return hardship not in self.without and self.random(f"has {hardship}").random() < chance
+
+    def step_clock(self, step):
+        self.clock.offset += step
+        self.record.host_clock.append(Change(monotonic(), self.clock.offset))
 
     def note(self, text):
         self.notes.append((self.clock.now, text))
@@ -82,10 +93,10 @@ class World:
             period.until = monotonic()
             self.note(f"ends: {what} {line or ''}")
 
-    def install(self, settings):
+    def intend(self, settings):
+        unmended.poll_slowly(settings)
         self.settings = settings
         self.record.sites.append(Period(settings, monotonic()))
-        self.write_files()
 
     def write_files(self):
         site.write_site(self.folder, self.settings)
@@ -96,12 +107,17 @@ class World:
 
     async def _story(self, seconds):
         rng = self.random("story")
-        self.install(site.first_settings(rng))
+        slow, echoing = self.has("slow_lines", 0.5), self.has("line_echo", 0.4)
+        self.intend(site.first_settings(rng, slow, echoing))
+        self.step_clock(0)
         self._build_plant(rng)
         keeper = self._spawn(self._keep_running(self.random("supervisor")))
         people = [*cast.company(self), edits.engineer(self, self.random("engineer"))]
         tasks = [self._spawn(work) for work in people]
-        until, kinds = monotonic() + seconds, [f for f in faults.FAULTS if rng.random() < 0.5]
+        until, kinds = (
+            monotonic() + seconds,
+            [f for f in faults.FAULTS if self.has(f.__name__, 0.5)],
+        )
         await asyncio.gather(
             asyncio.sleep(seconds),
             *(faults.keep_happening(f, self, self.random(f.__name__), until) for f in kinds),
@@ -109,6 +125,7 @@ class World:
         for task in tasks:
             task.cancel()
         await self._recover(rng)
+        self.record.history = await readers.export_history(Client(self, Web, PATIENT, rng))
         keeper.cancel()
         await faults.restart(self, rng)
         self._finished.set_result(None)
@@ -116,12 +133,22 @@ class World:
     def _build_plant(self, rng):
         self.units = {name: Unit(name, self.record) for name in DEVICES}
         self.units["pool"].reply_time = rng.choice((0.05, SLOW_NAVIGATOR))
-        self.lines = {
-            name: Line(name, [u for u in self.units.values() if u.device.line == name], self.record)
-            for name in LINES
-        }
+        self.units[SYNCED].set_clock_back()
+        self.others = [self._other_unit(name) for name in devices_on(MODEM)]
+        self.lines = {}
+        for name in LINES:
+            units, link = [self.units[n] for n in devices_on(name)], self.settings["lines"][name]
+            self.note(f"line {name}: {link}")
+            self.lines[name] = Line(name, units, link, self.record, self.random(f"line {name}"))
         for work in (self._move(), *(line.run() for line in self.lines.values())):
             self._spawn(work)
+
+    def _other_unit(self, name):
+        unit = Unit(name, self.record.others)
+        unit.simulator.set("serial_number", "00009999")
+        for point in readers.SCANNED[name]:
+            unit.turn(point.name, self.new_value(name, point.name))
+        return unit
 
     async def _move(self):
         """Measurements keep changing, so that a stale one shows."""
@@ -157,7 +184,7 @@ class World:
             while self.record.always_present(name, since, monotonic()):
                 if await readers.scan_once(client, name):
                     break
-                if monotonic() - since > RECOVERY:
+                if monotonic() - since > bounds.of(self.record, name).recovery:
                     self.verdict.fail("no recovery", f"{name} has no good values", monotonic())
                     break
                 await asyncio.sleep(1)

@@ -5,8 +5,14 @@ import itertools
 import math
 from time import monotonic
 
-from tests.simulation.client import PATIENT
-from tests.simulation.layout import DEVICES, GATEWAY_UNIT, HEARTBEAT, WATCHDOG_TIMEOUT
+from tests.simulation.client import PATIENT, Habit
+from tests.simulation.layout import (
+    DEVICES,
+    GATEWAY_UNIT,
+    HEARTBEAT,
+    SPARE_HEARTBEAT,
+    WATCHDOG_TIMEOUT,
+)
 from tests.simulation.protocols import http, modbus
 from tests.simulation.record import Told
 
@@ -39,6 +45,37 @@ async def repeat_after_pauses(client, device, point):
         value = client.rng.random() < 0.8
         await client.change(device, point, int(value))
         await client.pause(3, 15)
+
+
+async def insist(client, device, point):
+    """It waits for each answer, and gives up after three that are not "done"."""
+    client = client.another(PATIENT)
+    while True:
+        await client.pause(10, 40)
+        value, tries = client.world.new_value(device, point), []
+        while (request := await client.change(device, point, value)) and request.told != Told.DONE:
+            tries.append(request)
+            if len(tries) == 3:
+                client.world.record.insisted.append(tries)
+                break
+            await client.pause(2, 6)
+
+
+async def restore(client, device, point):
+    client = client.another(PATIENT)
+    while True:
+        await client.pause(2, 30)
+        await client.change(device, point, client.world.new_value(device, point))
+
+
+async def repeat_over_rtu(client):
+    """The same write again and again. Its reply, and so that reply's echo, is the same frame."""
+    client = client.another(Habit(1, retries=2, reconnects=False, echo=client.habit.echo))
+    while True:
+        await client.pause(0, client.rng.choice((0.05, 1, 5)))
+        asked = monotonic()
+        answer = await client.ask(modbus.write(GATEWAY_UNIT, SPARE_HEARTBEAT, 1), "writes")
+        client.world.reads.rtu_repeat(answer, asked, monotonic())
 
 
 async def pipeline(client, device, point):
@@ -144,6 +181,8 @@ async def call(client, device, point):
 
 
 async def upload(client, device, point):
+    if client.world.settings["lines"][DEVICES[device].line]["latency"]:
+        return  # it would outlast the run
     await client.pause(10, 120)
     with client.world.fault("upload", DEVICES[device].line):
         await client.another(PATIENT).change(device, point, 1, next(_wishes))
@@ -167,4 +206,4 @@ async def beat(client):
         for count in range(client.rng.randint(20, 150)):
             await client.ask(modbus.write(GATEWAY_UNIT, HEARTBEAT, count), "writes", watch)
             await asyncio.sleep(1)
-        await client.pause(0, 4 * WATCHDOG_TIMEOUT)
+        await client.pause(0, client.rng.choice((4, 4, 16)) * WATCHDOG_TIMEOUT)

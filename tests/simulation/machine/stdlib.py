@@ -2,6 +2,7 @@
 
 import asyncio
 import builtins
+import ctypes
 import fcntl
 import io
 import os
@@ -13,6 +14,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 from tests.simulation.machine import disk as disks
 from tests.simulation.machine.network import Socket
@@ -25,6 +27,11 @@ def use_clock(clock):
     time.monotonic = time.perf_counter = lambda: clock.now
     time.monotonic_ns = lambda: int(clock.now * 1e9)
     use_wall_clock(lambda: clock.now + clock.offset)
+
+
+def use_time_service():
+    """The kernel calls its clock synchronised, whatever the real one would say."""
+    ctypes.CDLL = lambda *_, **__: SimpleNamespace(adjtimex=lambda _: 0)
 
 
 def use_randomness(rng):

@@ -3,9 +3,9 @@
 Each stated limit is written out here, so that a change to the product cannot move it unnoticed.
 """
 
-from tests.simulation.oracle import audit, commands, duties, setpoints
+from tests.simulation.oracle import audit, clocks, commands, duties, history, setpoints
 
-CHECKS = (setpoints.check, commands.check, audit.check, *duties.CHECKS)
+CHECKS = (setpoints.check, commands.check, audit.check, clocks.check, history.check, *duties.CHECKS)
 
 
 def review(record, verdict):

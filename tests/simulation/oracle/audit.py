@@ -62,14 +62,14 @@ def _happened(record, key, count, end):
 
 def _not_waited_for(record, effect):
     life = record.lives[effect.life - 1]
-    stalls = record.troubles(effect.at, life.until, kinds=("freeze",))
-    ran = life.until - effect.at - sum(min(s.until, life.until) - s.since for s in stalls)
-    slow = record.troubles(effect.at - ON_DISK_WITHIN, effect.at, kinds=("slow disk",))
+    stalls = record.troubles(effect.sent, life.until, kinds=("freeze",))
+    ran = life.until - effect.sent - sum(min(s.until, life.until) - s.since for s in stalls)
+    slow = record.troubles(effect.sent - ON_DISK_WITHIN, effect.sent, kinds=("slow disk",))
     return bool(slow) and life.what != "stop" and ran < ON_DISK_WITHIN
 
 
 def _doubt(record, effect):
-    return _not_waited_for(record, effect), effect.at - record.lives[effect.life - 1].until
+    return _not_waited_for(record, effect), effect.sent - record.lives[effect.life - 1].until
 
 
 def _missing(record, verdict, effect):

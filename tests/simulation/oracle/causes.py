@@ -5,10 +5,9 @@ from collections import defaultdict
 from operator import attrgetter
 
 from tests.simulation.layout import DEVICES, SAFE, WATCHDOG_TIMEOUT
+from tests.simulation.oracle import bounds
 from tests.simulation.record import Request, Told
 
-BEGUN = 6.0
-"""A write that has begun by its deadline may take so much longer to send its change."""
 READ_TO_CHANGE = 8.0
 NOTICED = 0.75
 """The shortest stall that the gateway promises to notice."""
@@ -34,6 +33,20 @@ def arrived_between(requests, since, until):
     return requests[first : bisect_right(requests, until, key=ARRIVAL)]
 
 
+def before(record, effect, requests):
+    """Those that are recent enough to be considered as its cause."""
+    allowed = bounds.of(record, effect.device)
+    longest = LONGEST_WAIT + allowed.restore_patience + allowed.default_deadline + allowed.begun
+    return arrived_between(requests, effect.sent - longest, effect.sent)
+
+
+def calm(record, line, since, until, but=()):
+    since -= bounds.Bounds(record, line).settled
+    faults = [fault for fault in record.troubles(since, until, line) if fault.what not in but]
+    closed = [r for r in record.reloads if r.overlaps(since, until) and line in r.what[1]]
+    return not (faults or closed)
+
+
 def possible_causes(record, effect, asked):
     """Those of `asked` that may have caused the effect. If none: the rule that it breaks."""
     for rule, allows in RULES.items():
@@ -45,16 +58,17 @@ def possible_causes(record, effect, asked):
 
 
 def _unanswered(record, request, effect):
-    return request.told is Told.QUEUED or effect.at <= request.answered
+    return request.told is Told.QUEUED or effect.sent <= request.answered
 
 
 def _in_time(record, request, effect):
-    deadline = record.most(request.device, "write_deadline", request.arrived, effect.at)
-    return effect.at <= request.arrived + deadline + BEGUN
+    allowed = bounds.of(record, request.device)
+    deadline = allowed.deadline(request.device, request.arrived, effect.sent)
+    return effect.sent <= request.arrived + request.patience + deadline + allowed.begun
 
 
 def _permitted(record, request, effect):
-    sites = record.settings(request.arrived, effect.at)
+    sites = record.settings(request.arrived, effect.sent)
     return request.via != "Modbus" or any(
         request.source.startswith(tuple(site["writers"])) for site in sites
     )
@@ -71,11 +85,13 @@ RULES = {
 def crossed(record, effect):
     """The value changed after the gateway had read it, and its block or toggle went out as read."""
     changes = record.held[effect.device, effect.point]
-    recent = [c for c in changes if effect.at - READ_TO_CHANGE <= c.at < effect.at]
+    allowed = bounds.of(record, effect.device)
+    read = effect.sent - READ_TO_CHANGE - (allowed.begun - bounds.BEGUN)
+    recent = [change for change in changes if read <= change.at < effect.at]
     if not recent or recent[-1].by_gateway:
         return False
-    before = changes[: changes.index(recent[0])][-1:] + recent[:-1]
-    return any(change.value == effect.value for change in before)
+    earlier = changes[: changes.index(recent[0])][-1:] + recent[:-1]
+    return any(change.value == effect.value for change in earlier)
 
 
 def silences(record):
@@ -93,10 +109,12 @@ def _stalled(record, since, until):
     return sum(min(stall.until, until) - max(stall.since, since) for stall in noticed)
 
 
-def watchdog_requests(record):
+def watchdog_requests(record, device, point):
     """A stall may put off the watchdog, and so its write's deadline, by as long as it lasted."""
     for since, until, life in silences(record):
-        yield Request(*SAFE, since, "watchdog", life=life)
+        times = [since]
         for stall in record.troubles(since - WATCHDOG_TIMEOUT, until, kinds=("freeze",)):
-            for at in (stall.until, stall.until + WATCHDOG_TIMEOUT):
-                yield Request(*SAFE, max(at, since), "watchdog", life=life)
+            times += max(stall.until, since), stall.until + WATCHDOG_TIMEOUT
+        for at in times:
+            value, patience = SAFE[device, point], max(until - at, 0)
+            yield Request(device, point, value, at, "watchdog", life=life, patience=patience)

@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from tests.simulation.layout import Kind
-from tests.simulation.oracle import causes
-from tests.simulation.oracle.causes import LONGEST_WAIT, UNSENT, arrived_between
+from tests.simulation.oracle import bounds, causes
+from tests.simulation.oracle.causes import UNSENT
 from tests.simulation.record import Told
 
 RETRY_WINDOW = 10.0
@@ -31,7 +31,7 @@ def check(record, verdict):
 
 def _wishes(record, verdict, effect, requests, presses):
     """The presses that may have caused it."""
-    asked = arrived_between(requests, effect.at - LONGEST_WAIT, effect.at)
+    asked = causes.before(record, effect, requests)
     found, broken = [], ("not asked for", str(effect), effect.at)
     if asked:
         found, broken = causes.possible_causes(record, effect, asked)
@@ -55,7 +55,7 @@ def _twice(record, repeats, effect):
 
 
 def _refusal(repeats, effect):
-    return next((r for r in repeats if r.answer == FINAL and r.answered < effect.at), None)
+    return next((r for r in repeats if r.answer == FINAL and r.answered < effect.sent), None)
 
 
 def _check_done(verdict, presses, effects):
@@ -71,8 +71,9 @@ def _check_busy(record, verdict, repeats):
     busy = [request for request in repeats if request.answer == "06"]
     for request in busy:
         # A repeat that comes while the last try is under way shares its answer.
-        last_try = record.most(request.device, "write_deadline", busy[0].arrived, request.arrived)
-        late = request.arrived > busy[0].answered + RETRY_WINDOW + last_try + causes.BEGUN
+        allowed = bounds.of(record, request.device)
+        last_try = allowed.deadline(request.device, busy[0].arrived, request.arrived)
+        late = request.arrived > busy[0].answered + RETRY_WINDOW + last_try + allowed.begun
         stalled = record.troubles(busy[0].arrived, request.answered, kinds=("freeze", "down"))
         if late and not stalled:
             detail = f"{request.device} {request}; first {busy[0]}"

@@ -2,14 +2,14 @@
 
 from itertools import pairwise
 
-from tests.simulation.layout import DEVICES, PUSHES, SAFE, WATCHDOG_TIMEOUT, Kind
-from tests.simulation.oracle.causes import arrived_between, by_point, silences
+from tests.simulation.layout import DEVICES, PUSHES, SAFE, WATCHDOG_TIMEOUT, Kind, devices_on
+from tests.simulation.oracle import bounds
+from tests.simulation.oracle.causes import arrived_between, by_point, calm, silences
 from tests.simulation.oracle.setpoints import STREAM_PAUSE
 from tests.simulation.record import Told
 
-SETTLED = 40.0
-"""So long after a fault, the gateway may still be busy with it."""
-SAFE_WITHIN = 12.0
+AMPLE = 600
+"""A write budget that no client here can use up."""
 AT_ONCE = 1.0
 DEATH_SEEN = 0.1
 """The end of the process is on the record this much later than its closed ports."""
@@ -17,17 +17,11 @@ FREE_CHANGES = 4
 """Before a setpoint counts as one that keeps changing."""
 
 
-def _calm(record, line, since, until, but=()):
-    faults = [f for f in record.troubles(since - SETTLED, until, line) if f.what not in but]
-    closed = [r for r in record.reloads if r.overlaps(since - SETTLED, until) and line in r.what[1]]
-    return not (faults or closed)
-
-
 def ports_stay_open(record, verdict):
     for line, times in record.hang_ups.items():
         for at in times:
             reloads = [reload for reload in record.reloads if reload.overlaps(at - 0.1, at)]
-            if reloads and _calm(record, line, at, at + DEATH_SEEN, but=("upload",)):
+            if reloads and calm(record, line, at, at + DEATH_SEEN, but=("upload",)):
                 verdict.fail("a reload closed a port", f"{line}: {reloads[0].what[0]}", at)
 
 
@@ -35,36 +29,77 @@ def uploads_finish(record, verdict):
     for request in record.requests:
         cut = request.point == "upload_firmware" and request.told in (Told.REFUSED, Told.UNKNOWN)
         if cut and request.answered <= record.lives[-1].until:
-            faults = record.troubles(request.arrived - SETTLED, request.answered, PUSHES)
+            faults = record.troubles(request.arrived - bounds.SETTLED, request.answered, PUSHES)
             harmless = ("upload", "full disk", "slow disk")
             if request.answered - request.arrived > 20 and all(f.what in harmless for f in faults):
                 verdict.fail("an upload was cut", str(request), request.answered)
 
 
 def watchdog_acts(record, verdict):
-    device, point, value = SAFE
-    for since, until, _ in silences(record):
-        end = since + SAFE_WITHIN
-        if until > since + 2 and end < record.lives[-1].until:
-            reloaded = any(reload.overlaps(since - 5, end) for reload in record.reloads)
+    """Each device that answers gets its value, unless the heartbeat or a newer write is first."""
+    for (device, point), value in SAFE.items():
+        for since, until, _ in silences(record):
+            end = since + bounds.of(record, device).safe_within
             left = record.left(device, point, value, end)
-            missed = left is None or left.at < since
-            if missed and not reloaded and _calm(record, PUSHES, since - WATCHDOG_TIMEOUT, end):
+            if end > min(until, record.lives[-1].until) or (left and left.at >= since):
+                continue
+            newer = arrived_between(record.requests, since, end)
+            replaced = any((request.device, request.point) == (device, point) for request in newer)
+            able = _able(record, device, since - WATCHDOG_TIMEOUT, end)
+            if able and not replaced and not _changing_mode(record, device, since, end):
                 verdict.fail("the watchdog did not act", f"{device} {point}", since)
+
+
+def writes_get_through(record, verdict):
+    """Three tries fail only for a reason, such as a line that is busy with other changes."""
+    for first, *_, last in record.insisted:
+        device, since, until = first.device, first.arrived, last.answered
+        neighbours = devices_on(DEVICES[device].line)
+        busy = any(e.device in neighbours and since - 5 < e.at < until for e in record.effects)
+        sites = [site["devices"][device] for site in record.settings(since, until)]
+        limited = any(own["write_deadline"] or own["write_budget"] < AMPLE for own in sites)
+        if not (busy or limited) and _able(record, device, since, until):
+            verdict.fail("a healthy device got no write", f"{device} {last}", until)
+
+
+def _able(record, device, since, until):
+    reloaded = any(reload.overlaps(since - 5, until) for reload in record.reloads)
+    present = record.always_present(device, since - bounds.of(record, device).settled, until)
+    return present and not reloaded and calm(record, DEVICES[device].line, since, until)
+
+
+def _changing_mode(record, device, since, until):
+    """After a command, a Navigator takes no setting for a while."""
+    commands = (e for e in record.effects if e.device == device and e.point.startswith("command."))
+    return any(since - 5 < effect.at < until for effect in commands)
+
+
+def other_units_are_left_alone(record, verdict):
+    for effect in record.others.effects:
+        verdict.fail("a write reached another unit", str(effect), effect.at)
+
+
+def pauses_hold(record, verdict):
+    for pause in record.pauses:
+        edited = any(r.overlaps(pause.since, pause.until) and r.what[1] for r in record.reloads)
+        for at in () if edited else record.sent[pause.line]:
+            if pause.since < at < pause.until:
+                verdict.fail("a paused line was used", pause.line, at)
 
 
 def repeats_are_quick(record, verdict):
     """Rewriting an unchanged `running` does not wait for the station's next status."""
     requests = [request for request in record.requests if request.device == PUSHES]
+    slowness = bounds.SAFE_ROUNDS * bounds.of(record, PUSHES).round
     for before, request in pairwise(r for r in requests if r.point == "running"):
         done = before.told is request.told is Told.DONE and before.value == request.value
         streaming = request.arrived - before.arrived < STREAM_PAUSE
         if done and streaming and request.answered - request.arrived > AT_ONCE:
-            since, until = request.arrived - 10, request.answered
+            since, until = request.arrived - 10 - slowness, request.answered
             changed = any(since < change.at < until for change in record.held[PUSHES, "running"])
             others = any(r.point != "running" for r in arrived_between(requests, since, until))
             others |= any(since - 10 < at < until for at, _, _ in silences(record))
-            if not (changed or others) and _calm(record, PUSHES, since, until):
+            if not (changed or others) and calm(record, PUSHES, since, until):
                 verdict.fail("an unchanged write waited", str(request), until)
 
 
@@ -75,8 +110,21 @@ def budget_holds(record, verdict):
             most = 2 * record.sites[0].what["devices"][effects[0].device]["write_budget"]
             for first, last in zip(effects, effects[most + FREE_CHANGES :], strict=False):
                 kept = record.always_present(first.device, first.at, last.at)
-                if last.at - first.at < 60 and first.life == last.life and kept:
+                if (
+                    last.sent - first.sent < 60 - bounds.of(record, first.device).round
+                    and first.life == last.life
+                    and kept
+                ):
                     verdict.fail("over the write budget", f"from {first} to {last}", last.at)
 
 
-CHECKS = (ports_stay_open, uploads_finish, watchdog_acts, repeats_are_quick, budget_holds)
+CHECKS = (
+    ports_stay_open,
+    uploads_finish,
+    watchdog_acts,
+    writes_get_through,
+    other_units_are_left_alone,
+    pauses_hold,
+    repeats_are_quick,
+    budget_holds,
+)

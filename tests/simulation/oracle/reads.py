@@ -3,13 +3,8 @@
 import math
 
 from tests.simulation.layout import DEVICES, PUSHES
-
-GRACE = 5.0
-MAX_AGE_PUSHED = 30.0
-REPLY_TIME = 1.5
-"""A value is as old as its reply, and these devices take up to so long."""
-OFFLINE_WITHIN = 10.0
-ATTEMPTS = 3
+from tests.simulation.oracle import bounds
+from tests.simulation.oracle.bounds import AGE_ERROR, GRACE, OFFLINE_WITHIN, REPLY_TIME
 
 
 class Reads:
@@ -25,27 +20,28 @@ class Reads:
         if record.held[device, point.name][-1].value == value:
             return
         left = record.left(device, point.name, value, now)
+        if left and now - left.at <= GRACE:
+            return
+        if left and now - left.at <= bounds.of(record, device).good_for(
+            device, point, left.at, now
+        ):
+            return
         what = f"{device} {point.name}={value} over {via}"
-        if left is None:
+        if self._of_another_unit(device, point, value, now):
+            self._verdict.fail("a value of another unit", what, now)
+        elif left is None:
             self._verdict.fail("a value that was never held", what, now)
-        elif now - left.at > GRACE:
-            period = record.most(device, "poll" if point.live else "settings_poll", left.at, now)
-            pushed = point.live and device == PUSHES
-            limit = MAX_AGE_PUSHED if pushed else period + max(period, GRACE)
-            if now - left.at > limit + REPLY_TIME:
-                self._verdict.fail("a stale value", f"{what} is {now - left.at:.1f} s old", now)
+        else:
+            self._verdict.fail("a stale value", f"{what} is {now - left.at:.1f} s old", now)
 
     def shown(self, device, point, value, quality, age, now):
         """The API gives each value's age, and a reload forgets no value."""
-        record, key = self._record, (device, point.name)
+        key = device, point.name
         if quality == "good":
             self.good(device, point, value, now, "HTTP")
         if value is not None:
             self._had_value[key] = now
-            left = record.left(device, point.name, value, now)
-            if left and now - left.at > age + REPLY_TIME + GRACE:
-                detail = f"{device} {point.name}={value}: {age} s, not {now - left.at:.1f} s"
-                self._verdict.fail("an age that is too low", detail, now)
+            self._check_age(device, point, value, age, now)
         elif quality == "waiting" and self._unbroken(device, self._had_value.get(key), now):
             self._verdict.fail("a reload forgot a value", f"{device} {point.name}", now)
 
@@ -78,6 +74,16 @@ class Reads:
             detail = f"{reply.hex()} for {request.hex()}"
             self._verdict.fail("an RTU reply to another request", detail, now)
 
+    def echo_answered(self, echo, now):
+        """The gateway has spoken, though all that it had heard since its reply was the echo."""
+        self._verdict.fail("it obeyed its own RTU reply", echo.hex(), now)
+
+    def rtu_repeat(self, answer, asked, now):
+        """After three tries. One may be taken for an echo, but not each."""
+        stalled = self._record.troubles(asked, now + 1, kinds=("freeze", "down", "stopping"))
+        if answer is None and not stalled and self._record.lives[-1].until == math.inf:
+            self._verdict.fail("an RTU master's repeat was ignored", f"from {asked:.3f}", now)
+
     def health(self, status, now):
         if status != 200:
             self._verdict.fail("unhealthy", f"/healthz gave {status}", now)
@@ -86,15 +92,31 @@ class Reads:
         if (answer[0] == 200) != sound:
             self._verdict.fail("a reload's answer is wrong", f"{edit}: {answer}", now)
 
+    def _of_another_unit(self, device, point, value, now):
+        came = self._record.troubles(0, now, DEVICES[device].line, ("other units",))
+        return came and self._record.others.left(device, point.name, value, now)
+
+    def _check_age(self, device, point, value, age, now):
+        """The device held the value after the request was sent. A pushed one has no request."""
+        left = self._record.left(device, point.name, value, now)
+        if not left or now - left.at <= age + AGE_ERROR:
+            return
+        short = now - left.at - age
+        detail = f"{device} {point.name}={value}: {age} s, not {now - left.at:.1f} s"
+        if point.live and device == PUSHES:
+            if short > REPLY_TIME + GRACE + bounds.of(self._record, device).on_the_way(
+                left.at, now
+            ):
+                self._verdict.fail("an age that is too low", detail, now)
+        elif not self._of_another_unit(device, point, value, now):
+            self._verdict.fail("an age does not count from its request", detail, now)
+
     def _check_online(self, device, now):
         record, off = self._record, f"{device} is off"
         for fault in record.faults:
             if fault.until == math.inf and fault.what == off and now - fault.since > OFFLINE_WITHIN:
                 line = DEVICES[device].line
-                sites = record.settings(fault.since, now)
-                # A timeout is followed by as long a quiet, in case the reply comes late.
-                attempt = 2 * max(site["lines"][line]["timeout"] for site in sites) + REPLY_TIME
-                since = now - OFFLINE_WITHIN - ATTEMPTS * attempt
+                since = now - bounds.of(record, device).offline_within(device, fault.since, now)
                 if fault.since < since and not record.troubles(
                     since, now, line, ("freeze", "upload")
                 ):

@@ -2,10 +2,10 @@
 
 import math
 
-from tests.simulation.layout import DEVICES, SAFE, ZONES, Kind
-from tests.simulation.oracle import causes
+from tests.simulation.layout import DEVICES, SAFE, SYNCED, ZONES, Kind
+from tests.simulation.oracle import bounds, causes
+from tests.simulation.oracle.bounds import REPLY_TIME
 from tests.simulation.oracle.causes import LONGEST_WAIT, UNSENT, arrived_between
-from tests.simulation.oracle.reads import REPLY_TIME
 from tests.simulation.record import Told
 
 FRESH = 2.0
@@ -16,14 +16,20 @@ FAILED_WITHIN = 3.0
 """From a request that nobody heard until the gateway has given up on it."""
 SIMULTANEOUS = 0.02
 """Requests on two connections that arrive closer than this have no order."""
+WATCHDOG_LAG = 1.0
+"""The watchdog may take its place in the order so long after its timeout."""
 
 
 def check(record, verdict):
     for _, _, effects in causes.by_point(record, None):
         verdict.fail("not asked for", str(effects[0]), effects[0].at)
     for point, requests, effects in causes.by_point(record, Kind.SETPOINT, Kind.BLIND, Kind.CLOCK):
-        if ((requests or effects)[0].device, point.name) == SAFE[:2]:
-            requests = sorted((*requests, *causes.watchdog_requests(record)), key=causes.ARRIVAL)
+        place = (requests or effects)[0].device, point.name
+        if place == (SYNCED, "clock"):
+            continue
+        if place in SAFE:
+            requests += causes.watchdog_requests(record, *place)
+            requests.sort(key=causes.ARRIVAL)
         if point.kind is Kind.CLOCK:
             effects = [_in_utc(record, effect, requests) for effect in effects]
             _check_clock(record, verdict, requests, effects)
@@ -31,7 +37,7 @@ def check(record, verdict):
         for effect in effects:
             if found := _causes(record, verdict, effect, requests):
                 if not point.action:
-                    _check_order(verdict, effect, found[-1], requests, landed)
+                    _check_order(record, verdict, effect, found[-1], requests, landed)
                 landed.setdefault(found[0], effect.at)
         for request in requests if point.kind is not Kind.CLOCK else ():
             if request.told is Told.DONE:
@@ -39,7 +45,7 @@ def check(record, verdict):
 
 
 def _causes(record, verdict, effect, requests):
-    recent = arrived_between(requests, effect.at - LONGEST_WAIT, effect.at)
+    recent = causes.before(record, effect, requests)
     asked = [request for request in recent if request.value == effect.value]
     found, broken = [], ("not asked for", str(effect), effect.at)
     if asked:
@@ -51,7 +57,7 @@ def _causes(record, verdict, effect, requests):
         return disturbed
     if found:
         broken = "refused, but applied", f"{effect}; {found[-1]}", effect.at
-    if (effect.device, effect.point, effect.value) == SAFE:
+    if SAFE.get(effect[:2]) == effect.value:
         broken = "the watchdog fired on a live PLC", *broken[1:]
     if causes.crossed(record, effect):
         verdict.apart["changes that crossed a restart or a change at the panel"] += 1
@@ -70,17 +76,21 @@ def _disturbed(record, effect, request):
     )
 
 
-def _check_order(verdict, effect, cause, requests, landed):
+def _check_order(record, verdict, effect, cause, requests, landed):
     """`cause` is the newest request that can have caused the effect."""
+    # If the network held it for longer, the gateway could not know that it was still to come.
+    expected = min(effect.at, effect.sent + bounds.of(record, effect.device).latency)
     for newer in arrived_between(requests, cause.arrived, effect.at):
-        if newer.value == effect.value or "watchdog" in (newer.via, cause.via):
+        if newer.value == effect.value:
             continue
-        if newer.connection == cause.connection:
+        if cause.via == "watchdog":
+            is_newer = newer.arrived - cause.arrived > WATCHDOG_LAG
+        elif newer.connection == cause.connection:
             is_newer = requests.index(newer) > requests.index(cause)
         else:
             is_newer = newer.arrived - cause.arrived > SIMULTANEOUS
         done_at = newer.answered if newer.told is Told.DONE else math.inf
-        if is_newer and min(done_at, landed.get(newer, math.inf)) < effect.at:
+        if is_newer and (done_at < expected or landed.get(newer, math.inf) < effect.at):
             detail = f"{effect} for {cause}; after {newer}"
             verdict.fail("an older write landed after a newer", detail, effect.at)
 
@@ -90,7 +100,8 @@ def _check_done(record, verdict, point, request, requests):
     if left and left.at >= request.arrived:
         return
     if left and not left.by_gateway:
-        if point.kind is Kind.SETPOINT and request.arrived - left.at <= FRESH + REPLY_TIME:
+        fresh = FRESH + REPLY_TIME + bounds.of(record, request.device).latency
+        if point.kind is Kind.SETPOINT and request.arrived - left.at <= fresh:
             return
         if point.kind is Kind.BLIND and _in_a_stream(record, request, requests, left.at):
             verdict.apart["repeats skipped after a restart that no exchange met"] += 1
@@ -100,7 +111,8 @@ def _check_done(record, verdict, point, request, requests):
 
 def _in_a_stream(record, request, requests, lost_at):
     unheard = record.unheard[request.device]
-    if any(lost_at - FAILED_WITHIN < at < request.arrived - FAILED_WITHIN for at in unheard):
+    failed = FAILED_WITHIN + 2 * bounds.of(record, request.device).latency
+    if any(lost_at - FAILED_WITHIN < at < request.arrived - failed for at in unheard):
         return False
     later = request.arrived
     for earlier in reversed(arrived_between(requests, lost_at - LONGEST_WAIT, request.arrived)):
@@ -114,7 +126,11 @@ def _in_a_stream(record, request, requests, lost_at):
 
 def _in_utc(record, effect, requests):
     """A device keeps local time, in whichever zone was in force."""
-    for site in record.settings(effect.at - causes.READ_TO_CHANGE - causes.BEGUN, effect.at):
+    allowed = bounds.of(record, effect.device)
+    since = (
+        effect.sent - causes.READ_TO_CHANGE - allowed.begun - bounds.DEADLINE_ROUNDS * allowed.round
+    )
+    for site in record.settings(since, effect.sent):
         value = effect.value - ZONES[site["timezone"]]
         if any(request.value == value for request in requests):
             break
@@ -137,7 +153,7 @@ def _check_clock(record, verdict, requests, effects):
             done.setdefault(request.value, request)
     for effect in effects:
         first = done.get(effect.value)
-        if not first or first.answered >= effect.at:
+        if not first or first.answered >= effect.sent:
             continue
         if first.life != effect.life and _unsaved(record, first):
             verdict.apart["clock values sent again, since the process ended on a full disk"] += 1

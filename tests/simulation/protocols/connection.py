@@ -11,7 +11,7 @@ class Connection(asyncio.Protocol):
 
     name = ""
     port = 0
-    oracle = None
+    oracle = habit = None
 
     def __init__(self):
         self.number = next(_numbers)
@@ -23,6 +23,10 @@ class Connection(asyncio.Protocol):
     async def greet(self, ask):
         """Whatever comes before the first request. False if that failed."""
         return True
+
+    def patience(self, record, device):
+        """For how long the gateway may try a change again by itself."""
+        return 0
 
     def send(self, message, on_answer):
         """`on_answer` gets None if the connection ends first."""

@@ -4,7 +4,8 @@ import base64
 import json
 import re
 
-from tests.simulation.layout import CONTROL, PASSWORD, USER, WEB_PORT, Kind
+from tests.simulation.layout import CONTROL, DEVICES, PASSWORD, USER, WEB_PORT, Kind
+from tests.simulation.oracle import bounds
 from tests.simulation.protocols.connection import Connection
 from tests.simulation.record import Told
 
@@ -70,3 +71,19 @@ class Web(Connection):
 
 class Control(Web):
     name, port = "control socket", CONTROL
+
+
+class Restore(Web):
+    """Changes a setting by restoring a backup that holds no other."""
+
+    name = "restore"
+
+    def patience(self, record, device):
+        return bounds.of(record, device).restore_patience
+
+    @staticmethod
+    def change(client, device, point, value, wish):
+        setting = f"{point.name}: {point.engineering(value)}"
+        text = f"version: 1\ndriver: {DEVICES[device].driver}\nsettings:\n  {setting}\n"
+        file = {"bytes": base64.b64encode(text.encode()).decode()}
+        return post(f"/devices/{device}/restore", {"file": file})

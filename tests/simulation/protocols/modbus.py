@@ -1,5 +1,6 @@
 """Modbus TCP, and RTU over TCP. A message is a unit id and a PDU; an answer is a PDU."""
 
+import asyncio
 import struct
 from time import monotonic
 
@@ -83,9 +84,12 @@ class Rtu(Modbus):
 
     port = RTU_PORT
     CROSSING = 0.001
+    ON_THE_BUS = 0.01
+    _echo = _echoed = b""
 
     def send(self, message, on_answer):
         self._transport.on_readable()  # as a master empties its receiver first
+        self._send_echo()  # a request cannot overtake it
         # The reply that it has given up on may be on its way just now.
         self._crossing_until = monotonic() + self.CROSSING * bool(self._waiting)
         self._waiting.clear()
@@ -98,6 +102,18 @@ class Rtu(Modbus):
     def next_answer(self):
         reply = self.take(len(self.received))
         sound = reply == self.frame(None, reply[:-2]) and self._waiting
-        if self._waiting or monotonic() >= self._crossing_until:
+        if self._echoed and not self._waiting and monotonic() >= self._crossing_until:
+            self.oracle.echo_answered(self._echoed, monotonic())
+        elif self._waiting or monotonic() >= self._crossing_until:
             self.oracle.rtu_reply(self._asked, reply[:-2] if sound else b"", monotonic())
+        if self.habit.echo is not None:
+            self._send_echo()
+            self._echo, loop = reply, asyncio.get_running_loop()
+            self._timer = loop.call_later(self.ON_THE_BUS + self.habit.echo, self._send_echo)
         return sound and (None, reply[1:-2])
+
+    def _send_echo(self):
+        if self._echo:
+            self._timer.cancel()
+            self._transport.write(self._echo)
+            self._echo, self._echoed = b"", self._echo
