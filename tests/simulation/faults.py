@@ -15,7 +15,7 @@ async def freeze(world, rng):
     if world.process.ready and not world.process.frozen:
         with world.fault("freeze"):
             world.process.frozen = True
-            await asyncio.sleep(rng.choice((0.3, 1.5, 4, 20)) * rng.uniform(0.8, 1.2))
+            await asyncio.sleep(rng.choice((0.3, 1.5, 4, 20, 60)) * rng.uniform(0.8, 1.2))
             world.process.thaw()
 
 
@@ -198,7 +198,7 @@ FAULTS = {
     pause: 80,
     wrong_clock: 100,
 }
-"""With the mean time between two, in seconds. A run has about half of the kinds."""
+"""With the mean time between two, in seconds. A run has about half of the kinds, or few."""
 
 
 async def keep_happening(fault, world, rng, until):

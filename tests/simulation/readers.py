@@ -97,7 +97,8 @@ async def export_history(client):
     began = client.world.record.host_clock[0]
     query = f"point={point}&from={began.at + began.value:.0f}"
     answer = await client.ask(http.get(f"{http.API}/devices/{device}/history?{query}"))
-    return answer[1]["points"][0]["rows"] if answer and answer[0] == 200 else []
+    assert answer, "the history was not exported"
+    return answer[1]["points"][0]["rows"] if answer[0] == 200 else []
 
 
 async def watch_console(client):

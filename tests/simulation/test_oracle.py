@@ -7,13 +7,15 @@ from pathlib import Path
 import pytest
 
 from tests.simulation import oracle
-from tests.simulation.layout import DEVICES, SAFE, SUSPECT, TIMES, TRUSTED
-from tests.simulation.record import Told
-from tests.simulation.scene import Scene
+from tests.simulation.layout import DEVICES, RECORDED, SAFE, SUSPECT, SYNCED, TIMES, TRUSTED
+from tests.simulation.record import Change, Effect, Period, Told
+from tests.simulation.scene import EPOCH, Scene
 
 WATER, STOP = ("pool", "water.setpoint"), ("pool", "command.stop")
 VALVE, CLOCK, RUNNING = ("heat", "valve.manual"), ("heat", "clock"), ("oxygen", "running")
 VOLTAGE = DEVICES["pool"].points["supply.voltage3"]
+LIMIT, TUB = ("oxygen", "settings.low_limit_time"), ("tub", "water.setpoint")
+TEMPERATURE = DEVICES["heat"].points["temperature4"]
 SOURCES = sorted(Path(oracle.__file__).parent.glob("*.py"))
 
 
@@ -176,21 +178,133 @@ def half_a_line(s, bad):
 @breaks("the watchdog fired on a live PLC")
 def heartbeats_that_waited(s, bad):
     s.beat(at for at in range(1000) if bad or not 41 < at < 55)
-    s.land(SAFE[:2], SAFE[2], 50)
+    s.land(LIMIT, SAFE[LIMIT], 50)
 
 
 @breaks("the watchdog fired on a live PLC")
 def a_plc_that_waited_for_its_answer(s, bad):
     s.beat(at for at in range(1000) if not 41 < at < 62)
     s.fault("freeze", 41, 61 if bad else 42)
-    s.land(SAFE[:2], SAFE[2], 58)
+    s.land(LIMIT, SAFE[LIMIT], 58)
 
 
 @breaks("the watchdog did not act")
 def an_abandoned_setpoint(s, bad):
     s.beat(range(42))
+    _fall_back(s, 50, but=LIMIT if bad else None)
+
+
+def _fall_back(s, at, but=None):
+    for place, value in SAFE.items():
+        if place != but:
+            s.land(place, value, at)
+
+
+@breaks("the watchdog did not act")
+def a_second_device_that_is_crowded_out(s, bad):
+    s.slow("spa", 1.2)
+    s.beat(range(42))
+    _fall_back(s, 50, but=TUB)
     if not bad:
-        s.land(SAFE[:2], SAFE[2], 50)
+        s.land(TUB, SAFE[TUB], 70)
+
+
+@breaks("an older write landed after a newer")
+def a_restore_that_undoes_the_watchdog(s, bad):
+    s.beat(range(42))
+    s.ask(WATER, 400, 45 if bad else 51, takes=30, via="restore", patience=120)
+    _fall_back(s, 50)
+    s.land(WATER, 400, 70)
+
+
+@breaks("an older write landed after a newer")
+def a_watchdog_that_undoes_a_client(s, bad):
+    s.beat(range(42))
+    s.write(WATER, 400, 52 if bad else 45)
+    _fall_back(s, 55)
+
+
+@breaks("sent after its deadline")
+def a_request_that_the_network_did_not_hold(s, bad):
+    s.ask(WATER, 300, 10, Told.UNKNOWN, takes=21)
+    s.land(WATER, 300, 30, sent=29 if bad else 11)
+
+
+@breaks("sent after its deadline")
+def a_stated_deadline_that_grew_with_the_latency(s, bad):
+    s.slow("pool", 3)
+    s.settings["devices"]["pool"]["write_deadline"] = 2 if bad else None
+    s.ask(WATER, 300, 10, takes=50)
+    s.land(WATER, 300, 55)
+
+
+@breaks("a healthy device got no write")
+def a_deadline_that_leaves_no_time(s, bad):
+    s.slow("pool", 3)
+    for at in (100, 110, 120):
+        s.ask(WATER, 300, at, Told.BUSY, takes=5)
+    s.record.insisted.append(s.record.requests[:])
+    if not bad:
+        s.fault("held bytes", 95, 115, "pool")
+
+
+@breaks("a clock was not set")
+def a_sync_that_never_has_time(s, bad):
+    s.record.wrong_clocks.append(10)
+    s.land((SYNCED, "clock"), EPOCH + (200 if bad else 70), 200 if bad else 70, audited=False)
+
+
+@breaks("a clock was set wrong")
+def a_time_that_waited(s, bad):
+    s.land((SYNCED, "clock"), EPOCH + (50 if bad else 69), 70, audited=False)
+
+
+@breaks("a write reached another unit")
+def a_unit_that_was_not_asked_its_number(s, bad):
+    s.fault("other units", 5, 50, "cellar")
+    s.record.others.effects += [Effect(*VALVE, 1, 10, 10)] * bad
+
+
+@breaks("a value of another unit")
+def a_number_from_before_the_redial(s, bad):
+    s.fault("other units", 5, 50, "cellar")
+    s.record.others.held[RECORDED].append(Change(0, 71))
+    s.reads.good("heat", TEMPERATURE, 71 if bad else 0, 10, "Modbus")
+
+
+@breaks("a paused line was used")
+def a_poll_during_service_work(s, bad):
+    s.record.pauses.append(Period("pause", 10, 20, "pool"))
+    s.record.sent["pool"].append(15 if bad else 21)
+
+
+@breaks("history has a value that was never held")
+def a_shifted_reply(s, bad):
+    s.recorded((10, -2 if bad else 0), (14, None))
+
+
+@breaks("history has no gap")
+def a_frozen_minute(s, bad):
+    s.turn(RECORDED, 71, 12)
+    s.recorded((10, 0), (70 if bad else 17, None), (71, 71), (75, None))
+
+
+@breaks("it obeyed its own RTU reply")
+def an_echo_taken_for_a_request(s, bad):
+    if bad:
+        s.reads.echo_answered(bytes.fromhex("0106000b0118"), 10)
+
+
+@breaks("an RTU master's repeat was ignored")
+def every_repeat_taken_for_an_echo(s, bad):
+    s.record.lives[-1].until = float("inf")
+    s.reads.rtu_repeat(None if bad else b"\x06", 10, 13)
+
+
+@breaks("an age does not count from its request")
+def a_reply_that_the_network_held(s, bad):
+    s.turn(("pool", VOLTAGE.name), 230, 10)
+    s.reads.shown("pool", VOLTAGE, 0, "good", 0.4 if bad else 3, 12)
 
 
 @breaks("a reload closed a port")
@@ -229,6 +343,12 @@ def an_old_value(s, bad):
 
 
 @breaks("an age that is too low")
+def a_step_back_under_a_pushed_value(s, bad):
+    s.turn(("oxygen", "pressure2"), 230, 10)
+    s.reads.shown("oxygen", DEVICES["oxygen"].points["pressure2"], 0, "stale", 0 if bad else 31, 40)
+
+
+@breaks("an age does not count from its request")
 def a_step_back(s, bad):
     s.turn(("pool", VOLTAGE.name), 230, 10)
     s.reads.shown("pool", VOLTAGE, 0, "stale", 0 if bad else 31, 40)

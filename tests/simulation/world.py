@@ -114,10 +114,9 @@ class World:
         keeper = self._spawn(self._keep_running(self.random("supervisor")))
         people = [*cast.company(self), edits.engineer(self, self.random("engineer"))]
         tasks = [self._spawn(work) for work in people]
-        until, kinds = (
-            monotonic() + seconds,
-            [f for f in faults.FAULTS if self.has(f.__name__, 0.5)],
-        )
+        # What the gateway owes a healthy device shows only where little goes wrong.
+        share, until = rng.choice((0.5, 0.5, 0.1)), monotonic() + seconds
+        kinds = [fault for fault in faults.FAULTS if self.has(fault.__name__, share)]
         await asyncio.gather(
             asyncio.sleep(seconds),
             *(faults.keep_happening(f, self, self.random(f.__name__), until) for f in kinds),

@@ -67,7 +67,8 @@ def use_counted_hashes(*packages):
 
 def use_pools(rng, busy_for):
     def pool(executor):
-        if "pool" not in vars(executor):
+        # One that a module keeps outlives the simulated process, whose loop never runs again.
+        if "pool" not in vars(executor) or executor.pool.loop is not asyncio.get_running_loop():
             executor.pool = Pool(executor._max_workers == 1, rng, busy_for)
         return executor.pool
 

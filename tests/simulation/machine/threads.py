@@ -22,7 +22,7 @@ class Pool:
 
     def __init__(self, serial, rng, busy_for):
         self._serial, self._rng, self._busy_for = serial, rng, busy_for
-        self._loop = asyncio.get_running_loop()
+        self.loop = asyncio.get_running_loop()
         self._jobs = deque()
         self.closed = False
 
@@ -43,11 +43,11 @@ class Pool:
             self._finish(job)
 
     def _schedule(self, job):
-        self._loop.call_later(self._rng.uniform(0.0001, 0.002), self._begin, job)
+        self.loop.call_later(self._rng.uniform(0.0001, 0.002), self._begin, job)
 
     def _begin(self, job):
         self._run(job)
-        self._loop.call_later(self._busy_for(), self._finish, job)
+        self.loop.call_later(self._busy_for(), self._finish, job)
 
     def _run(self, job):
         if job.report:

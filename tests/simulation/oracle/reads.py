@@ -118,7 +118,7 @@ class Reads:
                 line = DEVICES[device].line
                 since = now - bounds.of(record, device).offline_within(device, fault.since, now)
                 if fault.since < since and not record.troubles(
-                    since, now, line, ("freeze", "upload")
+                    since, now, line, ("freeze", "upload", "other units")
                 ):
                     detail = f"{device} has been dead for {now - fault.since:.1f} s"
                     self._verdict.fail("a dead device is online", detail, now)

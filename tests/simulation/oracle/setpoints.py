@@ -25,23 +25,26 @@ def check(record, verdict):
         verdict.fail("not asked for", str(effects[0]), effects[0].at)
     for point, requests, effects in causes.by_point(record, Kind.SETPOINT, Kind.BLIND, Kind.CLOCK):
         place = (requests or effects)[0].device, point.name
-        if place == (SYNCED, "clock"):
-            continue
         if place in SAFE:
             requests += causes.watchdog_requests(record, *place)
             requests.sort(key=causes.ARRIVAL)
-        if point.kind is Kind.CLOCK:
-            effects = [_in_utc(record, effect, requests) for effect in effects]
-            _check_clock(record, verdict, requests, effects)
-        landed = {}
-        for effect in effects:
-            if found := _causes(record, verdict, effect, requests):
-                if not point.action:
-                    _check_order(record, verdict, effect, found[-1], requests, landed)
-                landed.setdefault(found[0], effect.at)
-        for request in requests if point.kind is not Kind.CLOCK else ():
-            if request.told is Told.DONE:
-                _check_done(record, verdict, point, request, requests)
+        if place != (SYNCED, "clock"):
+            _check_point(record, verdict, point, requests, effects)
+
+
+def _check_point(record, verdict, point, requests, effects):
+    if point.kind is Kind.CLOCK:
+        effects = [_in_utc(record, effect, requests) for effect in effects]
+        _check_clock(record, verdict, requests, effects)
+    landed = {}
+    for effect in effects:
+        if found := _causes(record, verdict, effect, requests):
+            if not point.action:
+                _check_order(record, verdict, effect, found[-1], requests, landed)
+            landed.setdefault(found[0], effect.at)
+    for request in requests if point.kind is not Kind.CLOCK else ():
+        if request.told is Told.DONE:
+            _check_done(record, verdict, point, request, requests)
 
 
 def _causes(record, verdict, effect, requests):
