@@ -16,7 +16,7 @@ OPERATIONS = ("reads", "writes", "reloads")
 SHOWN = 8
 HARDSHIPS = (
     *("slow_lines", "line_echo", "rtu_echo", "held_bytes", "split_frames", "redial"),
-    *("other_units", "restore", "set_up", "pause", "freeze", "clock_step"),
+    *("other_units", "restore", "set_up", "pause", "freeze", "clock_step", "sweep"),
 )
 
 

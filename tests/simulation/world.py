@@ -124,6 +124,9 @@ class World:
         for task in tasks:
             task.cancel()
         await self._recover(rng)
+        # The heartbeat has ended with its client, so the watchdog has its work to do.
+        longest = max(bounds.Bounds(self.record, line).safe_within for line in LINES)
+        await asyncio.sleep(longest)
         self.record.history = await readers.export_history(Client(self, Web, PATIENT, rng))
         keeper.cancel()
         await faults.restart(self, rng)

@@ -46,7 +46,10 @@ def watchdog_acts(record, verdict):
             newer = arrived_between(record.requests, since, end)
             replaced = any((request.device, request.point) == (device, point) for request in newer)
             able = _able(record, device, since - WATCHDOG_TIMEOUT, end)
-            if able and not replaced and not _changing_mode(record, device, since, end):
+            reloaded = any(
+                r.overlaps(since - 5, since + bounds.SAFE_WITHIN) for r in record.reloads
+            )
+            if able and not (replaced or reloaded or _changing_mode(record, device, since, end)):
                 verdict.fail("the watchdog did not act", f"{device} {point}", since)
 
 
@@ -63,9 +66,8 @@ def writes_get_through(record, verdict):
 
 
 def _able(record, device, since, until):
-    reloaded = any(reload.overlaps(since - 5, until) for reload in record.reloads)
     present = record.always_present(device, since - bounds.of(record, device).settled, until)
-    return present and not reloaded and calm(record, DEVICES[device].line, since, until)
+    return present and calm(record, DEVICES[device].line, since, until)
 
 
 def _changing_mode(record, device, since, until):
