@@ -4,7 +4,7 @@ import asyncio
 from time import monotonic
 
 from tests.simulation.client import PATIENT, Client
-from tests.simulation.layout import DEVICES, LINES, MODEM, SYNCED, Kind
+from tests.simulation.layout import DEVICES, LINES, MODEM, RECORDED, SYNCED, Kind
 from tests.simulation.protocols import http
 from tests.simulation.record import Period
 
@@ -123,7 +123,9 @@ async def held_bytes(world, rng):
 async def split_frames(world, rng):
     with world.fault("split frames", MODEM):
         world.lines[MODEM].splits = True
-        await asyncio.sleep(rng.uniform(20, 90))
+        for _ in range(rng.randint(5, 20)):
+            await asyncio.sleep(rng.uniform(1, 5))
+            world.units[RECORDED[0]].make_ambiguous(RECORDED[1])
         world.lines[MODEM].splits = False
 
 

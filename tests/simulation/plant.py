@@ -4,7 +4,8 @@ from datetime import UTC, datetime, timedelta
 from time import monotonic
 
 from southbound import load_driver
-from tests.simulation.layout import DEVICES, PUSHES, Kind
+from southbound.art01.frames import status
+from tests.simulation.layout import DEVICES, KEEP_ALIVE, PUSHES, Kind
 from tests.simulation.record import Change, Effect
 
 
@@ -28,6 +29,13 @@ class Unit:
     def set_clock_back(self):
         self.simulator.set("clock", self.simulator.held()["clock"] - timedelta(minutes=10))
         self._record.wrong_clocks.append(monotonic())
+
+    def make_ambiguous(self, name):
+        """Move an ART-01's temperature so that its status passes its checksum with a heartbeat
+        inside it too. By chance, one in 256 does."""
+        reply = self.simulator.receive(bytes(status(self.device.address)), monotonic())
+        lacking = reply[-2] - sum(reply[:-2] + KEEP_ALIVE)
+        self.turn(name, (self.simulator.held()[name] + lacking + 128) % 256 - 128)
 
     def power_on(self):
         self.powered = True

@@ -38,18 +38,17 @@ def uploads_finish(record, verdict):
 def watchdog_acts(record, verdict):
     """Each device that answers gets its value, unless the heartbeat or a newer write is first."""
     for (device, point), value in SAFE.items():
+        allowed = bounds.of(record, device)
         for since, until, _ in silences(record):
-            end = since + bounds.of(record, device).safe_within
+            end = since + allowed.safe_within
             left = record.left(device, point, value, end)
             if end > min(until, record.lives[-1].until) or (left and left.at >= since):
                 continue
             newer = arrived_between(record.requests, since, end)
             replaced = any((request.device, request.point) == (device, point) for request in newer)
             able = _able(record, device, since - WATCHDOG_TIMEOUT, end)
-            reloaded = any(
-                r.overlaps(since - 5, since + bounds.SAFE_WITHIN) for r in record.reloads
-            )
-            if able and not (replaced or reloaded or _changing_mode(record, device, since, end)):
+            hurried = allowed.latency and _has_deadline(record, device, since, end)
+            if able and not (replaced or hurried or _changing_mode(record, device, since, end)):
                 verdict.fail("the watchdog did not act", f"{device} {point}", since)
 
 
@@ -59,8 +58,8 @@ def writes_get_through(record, verdict):
         device, since, until = first.device, first.arrived, last.answered
         neighbours = devices_on(DEVICES[device].line)
         busy = any(e.device in neighbours and since - 5 < e.at < until for e in record.effects)
-        sites = [site["devices"][device] for site in record.settings(since, until)]
-        limited = any(own["write_deadline"] or own["write_budget"] < AMPLE for own in sites)
+        limited = record.most(device, "write_budget", since, until) < AMPLE
+        limited |= _has_deadline(record, device, since, until)
         if not (busy or limited) and _able(record, device, since, until):
             verdict.fail("a healthy device got no write", f"{device} {last}", until)
 
@@ -68,6 +67,11 @@ def writes_get_through(record, verdict):
 def _able(record, device, since, until):
     present = record.always_present(device, since - bounds.of(record, device).settled, until)
     return present and calm(record, DEVICES[device].line, since, until)
+
+
+def _has_deadline(record, device, since, until):
+    """One that the site file states may be too short for its line."""
+    return any(site["devices"][device]["write_deadline"] for site in record.settings(since, until))
 
 
 def _changing_mode(record, device, since, until):
