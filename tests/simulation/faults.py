@@ -197,7 +197,7 @@ FAULTS = {
     split_frames: 40,
     redial: 120,
     other_units: 150,
-    pause: 80,
+    pause: 40,
     wrong_clock: 100,
 }
 """With the mean time between two, in seconds. A run has about half of the kinds, or few."""
