@@ -22,12 +22,12 @@ def simulate(*arguments):
 
 def test_every_promise_holds_and_a_seed_replays():
     """These seeds have nearly every kind of fault between them."""
-    run = simulate("--seed", "9", "--count", "3")
+    run = simulate("--seed", "37", "--count", "3")
     broken = set(re.findall(r"BROKEN in \d+ seeds: (.*); such as", run.stdout))
     assert broken <= KNOWN_BROKEN, run.stdout
     assert run.returncode == bool(broken), run.stdout + run.stderr
     faults = ("by kill", "by power cut", "freezes", "full disks", "pauses")
     for happened in (*faults, "reloads", "set-ups", "told busy", "rows of history"):
         assert re.search(rf"[1-9][\d,]* (ended )?{happened}\n", run.stdout), run.stdout
-    [digest] = re.findall(r"Seed 11: \w+", simulate("--seed", "11").stdout)
+    [digest] = re.findall(r"Seed 39: \w+", simulate("--seed", "39").stdout)
     assert digest in run.stdout
