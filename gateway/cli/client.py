@@ -4,7 +4,6 @@ import asyncio
 import codecs
 import contextlib
 import errno
-import os
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,14 @@ from urllib.parse import quote
 
 import aiohttp
 
+from gateway.commissioning import ToolError
 from gateway.commissioning.device.session import SessionError
+from gateway.config.site import Site
 from gateway.core.callers import Result
 from gateway.core.state.files import load_json
 from gateway.core.state.lock import is_held
 from gateway.core.state.search import state_folders
+from gateway.core.state.site_identity import identity_of
 from gateway.status import Outcome
 from gateway.web import control
 from gateway.web.wire import API, decode_all, decode_result, encode_all, encode_result
@@ -35,15 +37,26 @@ class NotListening(SessionError):
 class Remote:
     """`write` and `call` do not raise: a gateway lost on the way is the outcome "unknown"."""
 
-    def __init__(self, http: aiohttp.ClientSession, site_file: str | None) -> None:
+    def __init__(self, http: aiohttp.ClientSession, status: Mapping[str, Any]) -> None:
         self._http = http
-        self.site_file = site_file
         self._place: dict[str, str] = {}
+        self._site_file: str = status.get("site_path") or status.get("site", "")
+        self._site_identity: list[str] | None = status.get("site_identity")
 
     def runs(self, path: Path) -> bool:
         """Whether it runs this site file: two in one folder share a state folder by default."""
-        own = self.site_file  # None from a running gateway of the first release, during an upgrade
-        return own is None or os.path.realpath(own) == os.path.realpath(path)
+        theirs = self._site_identity
+        if not theirs:  # a gateway of an earlier release, during an upgrade
+            file = path.parent / self._site_file
+            theirs = identity_of(file if file.exists() else path.parent / file.name)
+        return not set(theirs).isdisjoint(identity_of(path))
+
+    def advice_for(self, other: Path) -> str:
+        """For someone who named a site file that it does not run."""
+        return (
+            f"the gateway on this state folder runs {self._site_file}, not {other}. "
+            f"Name that file, or give {other.name} a `state:` folder of its own"
+        )
 
     async def reload(self) -> tuple[Result, list[str]]:
         """The result, with the files' errors if it failed, or else their warnings."""
@@ -159,7 +172,16 @@ async def connect(state: Path) -> AsyncIterator[Remote | None]:
                 cause = f"no access to {state}; run the command as the user who owns it"
                 raise SessionError(Result(Outcome.NOT_PERMITTED, cause)) from None
             status = None
-        yield Remote(http, status.get("site_path")) if status else None
+        yield Remote(http, status) if status else None
+
+
+@contextlib.asynccontextmanager
+async def connect_to_site(site: Site) -> AsyncIterator[Remote | None]:
+    """As `connect`, but refuses a gateway on another file: its names may mean other devices."""
+    async with connect(site.state) as remote:
+        if remote and not remote.runs(site.path):
+            raise ToolError(f"nothing was done: {remote.advice_for(site.path)}")
+        yield remote
 
 
 @contextlib.asynccontextmanager
@@ -186,6 +208,15 @@ async def reload(site: Path) -> tuple[Result, list[str]] | None:
             return await remote.reload() if remote else None
     except NotListening as error:
         return Result(Outcome.BUSY, f"not reloaded: {error}; SIGHUP reloads it without one"), []
+
+
+async def advice_on_another_site(site: Path) -> str:
+    """What to do if a gateway runs another file on this file's state folder; else empty."""
+    for state in state_folders(site):
+        async with connect(state) as remote:
+            if remote and not remote.runs(site):
+                return remote.advice_for(site)
+    return ""
 
 
 def _session(state: Path, stack: contextlib.AsyncExitStack) -> aiohttp.ClientSession:

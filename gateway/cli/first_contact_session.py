@@ -7,7 +7,7 @@ from pathlib import Path
 
 import aiohttp
 
-from gateway.cli.client import connect, gateway_on
+from gateway.cli.client import connect_to_site, gateway_on
 from gateway.cli.session import own_core, prepare_state_folder
 from gateway.commissioning import Reporter, ToolError
 from gateway.commissioning.capture.record import CaptureRequest, record
@@ -20,7 +20,7 @@ from gateway.core.runtime import Runtime
 
 
 async def verify(target: Target, reporter: Reporter) -> Verification:
-    async with connect(target.site.state) as remote:
+    async with connect_to_site(target.site) as remote:
         if remote:
             async with remote.asking("devices", target.name, "verify", body={}) as response:
                 return Verification.model_validate((await response.json())["report"])
@@ -30,7 +30,7 @@ async def verify(target: Target, reporter: Reporter) -> Verification:
 
 async def capture(site: Site, line: LinePlan, asked: CaptureRequest) -> AsyncGenerator[str, None]:
     """The capture's text, in whole lines. If the gateway is lost, the `end` line is missing."""
-    async with connect(site.state) as remote:
+    async with connect_to_site(site) as remote:
         if remote:
             async with remote.asking("lines", line.name, "capture", body=asked.model_dump()) as got:
                 rest = b""

@@ -32,7 +32,7 @@ def history(
     output: Output = None,
 ) -> None:
     """Print the recorded values of a device's points, as CSV."""
-    from gateway.cli.client import connect
+    from gateway.cli.client import connect_to_site
     from gateway.cli.session import find_target
     from gateway.core.history.recording import HistoryUnavailable, Recording
     from gateway.web.history_export import HistoryExport
@@ -46,7 +46,7 @@ def history(
 
     async def pieces() -> AsyncGenerator[bytes, None]:
         # A running gateway also has the last second, and knows that steady values still hold.
-        async with connect(target.site.state) as remote:
+        async with connect_to_site(target.site) as remote:
             if remote:
                 query = [("point", pattern) for pattern in patterns or ()]
                 keys = {"from": since, "to": until, "buckets": buckets, "format": form}

@@ -39,7 +39,9 @@ def reload(site: SiteFile) -> None:
     if answer is None:
         for problem in check_site(site).problems:
             terminal.note(str(problem))
-        raise ToolError(f"not reloaded: no gateway was found that runs on {site}")
+        cause = f"not reloaded: no gateway was found that runs on {site}"
+        advice = asyncio.run(client.advice_on_another_site(site))
+        raise ToolError(f"{cause}; {advice}" if advice else cause)
     result, problems = answer
     for text in problems:
         terminal.note(text)

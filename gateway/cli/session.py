@@ -9,7 +9,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Self
 
-from gateway.cli.client import connect
+from gateway.cli.client import connect_to_site
 from gateway.commissioning import Reporter, ToolError, names
 from gateway.commissioning.device.live_session import PROGRESS_PERIOD, LiveSession
 from gateway.commissioning.device.session import DeviceSession, Target
@@ -31,13 +31,8 @@ def find_target(path: Path, device: str) -> Target:
 
 @contextlib.asynccontextmanager
 async def session(target: Target, reporter: Reporter) -> AsyncIterator[DeviceSession]:
-    async with connect(target.site.state) as remote:
+    async with connect_to_site(target.site) as remote:
         if remote:
-            if not remote.runs(target.site.path):
-                reporter.note(
-                    f"Warning: this goes to the {target.name} of {remote.site_file}, "
-                    "which runs on the same state folder"
-                )
             yield remote
             return
     async with own_core(target, reporter) as runtime:

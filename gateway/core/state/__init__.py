@@ -10,6 +10,7 @@ power cut leaves it whole. A file that cannot be read or written stops only what
     users        names, roles and password hashes
     last_site    a copy of the last site that ran, for `--fallback`
     search       finds the folder when the site file cannot be loaded
+    site_identity    tells whether a command means the site file that runs on the folder
 
 `folder` and `last_site` watch over a `Runtime`. The others know nothing of the running site.
 """

@@ -15,6 +15,7 @@ from gateway.core.callers import OK, Client, Result, permission
 from gateway.core.live_device import LiveDevice
 from gateway.core.runtime import Runtime
 from gateway.core.state.audit import MAX_TEXT, AuditEntry
+from gateway.core.state.site_identity import identity_of
 from gateway.formats.problems import ConfigError
 from gateway.status import Outcome
 from gateway.web.access import cookie_name
@@ -77,12 +78,15 @@ async def log_out(request: web.Request) -> web.Response:
 @routes.get(f"{API}/status")
 async def status(request: web.Request) -> web.Response:
     backend, runtime = request.app[BACKEND], runtime_of(request)
+    local = request[CALLER].local
+    identity = await asyncio.to_thread(identity_of, runtime.site.path) if local else None
     devices, lines = runtime.devices.values(), runtime.lines.values()
     return web.json_response(
         {
             "version": VERSION,
             "site": runtime.site.path.name,
-            "site_path": str(runtime.site.path.absolute()) if request[CALLER].local else None,
+            "site_path": str(runtime.site.path.absolute()) if local else None,
+            "site_identity": identity,
             "revision": backend.revision,
             "simulated": runtime.simulated,
             "time": time.time(),
