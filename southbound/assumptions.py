@@ -73,5 +73,7 @@ class Assumption:
     """The points, or wildcards, whose values that person needs."""
     check: Callable[[Survey], Awaitable[Finding]] | None = None
     """A DeviceError from it means that nothing can be told."""
+    learnt: Callable[[Any], Finding | None] | None = None
+    """Given the running driver: what its writes have shown, if anything. It replaces `check`."""
     for_contact: bool = False
     """If it is wrong the unit does not answer, so it is checked first, and even then."""

@@ -114,6 +114,9 @@ ASSUMPTIONS = (
         "The valve moves, but every write ends as outcome unknown",
         "None; watch `valve.opening`",
         compare="Write `valve.manual` with someone at the valve",
+        learnt=lambda driver: (
+            Finding(True, "a write was answered so") if driver._valve_answered else None
+        ),
     ),
     Assumption(
         "address_broadcast",

@@ -66,6 +66,7 @@ class Art01Driver(Driver):
         self._live, self._live_fields = points.live(signed, self.options.valve_opening_bit)
         self._declared = dict(map(points.declared, self.options.eeprom_points))
         self._has_live = True
+        self._valve_answered = False
         self._head = Head()
         self._searched: dict[int, ArchiveRecord | None] = {}
         """The slots that an unfinished search has read."""
@@ -102,7 +103,7 @@ class Art01Driver(Driver):
         )
 
     async def connect(self, link: Link) -> None:
-        self._searched = {}
+        self._searched, self._valve_answered = {}, False
         await self._read_identity(link)
 
     async def read(self, link: Link, block: Block) -> Reading:
@@ -133,6 +134,7 @@ class Art01Driver(Driver):
         else:
             request = frames.set_valve(self.address, bool(changes["valve.manual"]))
         await command(link, request)
+        self._valve_answered |= block is points.VALVE
 
     def describe(self, data: bytes, outgoing: bool) -> str:
         return frames.describe(data)

@@ -1,6 +1,7 @@
 """What the maker's document leaves open, and what reads can show of it."""
 
 from datetime import datetime
+from typing import Any
 
 from southbound import Assumption, Finding, Survey
 from southbound.pwm import points
@@ -27,6 +28,19 @@ async def _inverted_reading(unit: Survey) -> Finding:
         f"every channel reads {level:g} %; if nothing has set them since power-on, "
         f"the present `inverted_reading` is {advice}",
     )
+
+
+def _learnt_inversion(driver: Any) -> Finding | None:
+    if (inverted := driver._levels.reads_inverted) is None:
+        return None
+    seen = f"after a write, `GC` gave the levels {'inverted' if inverted else 'as they were sent'}"
+    return Finding(not inverted, seen, {"inverted_reading": inverted})
+
+
+def _learnt_checksum(driver: Any) -> Finding | None:
+    if (matches := driver._checksum_matches) is None:
+        return None
+    return Finding(matches, f"after the last upload, `GH` {'matched' if matches else 'differed'}")
 
 
 async def _overheated_reading(unit: Survey) -> Finding:
@@ -71,6 +85,7 @@ ASSUMPTIONS = (
         compare="Before any write, look at the lamp: a bright channel must read near 100 %",
         shows=("channel*.brightness",),
         check=_inverted_reading,
+        learnt=_learnt_inversion,
     ),
     Assumption(
         "overheated_reading",
@@ -96,6 +111,7 @@ ASSUMPTIONS = (
         "each record's levels, then its minute of the day",
         "`checksum_matches` is false after a good upload",
         compare="Look at `checksum_matches` after the next `schedule.upload`",
+        learnt=_learnt_checksum,
     ),
     Assumption(
         "calibration_width",

@@ -107,6 +107,8 @@ class PwmDriver(Driver):
         self._levels = Levels(self._dialogue, self.options.channels, self.options.inverted_reading)
         self._as_written = False
         """If the unit now looks restarted, that is only because of a write."""
+        self._checksum_matches: Value | None = None
+        """After the last upload; for `verify`."""
 
     @property
     def blocks(self) -> Sequence[Block]:
@@ -150,7 +152,7 @@ class PwmDriver(Driver):
     async def connect(self, link: Link) -> None:
         self._dialogue.forget_unit()
         self._levels.forget_unit()
-        self._as_written = False
+        self._as_written, self._checksum_matches = False, None
         # GV may take long even if all is well, so a quick request finds out first who is there.
         await self._dialogue.payload(link, GM)
         versions = {await self._dialogue.payload(link, GV) for _ in range(HANDSHAKE_REPLIES)}
@@ -244,7 +246,9 @@ class PwmDriver(Driver):
 
     async def _upload(self, link: Link, schedule: Table) -> Sequence[Record]:
         entries = read_schedule(schedule, await self._levels.count(link))
-        return [await upload.upload(link, self._dialogue, entries)]
+        result = await upload.upload(link, self._dialogue, entries)
+        self._checksum_matches = result[upload.MATCHES.name]
+        return [result]
 
     async def _set_calibration(self, link: Link, value: int) -> Sequence[Record]:
         width = calibration_width(await self._levels.count(link))

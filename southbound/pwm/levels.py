@@ -37,6 +37,13 @@ class Levels:
     def forget_unit(self) -> None:
         self.known_count, self._proven = self._given_count, False
 
+    @property
+    def reads_inverted(self) -> bool | None:
+        """Whether GC is the other way round from SC; None until a write has shown it."""
+        if self._disproven:
+            return not self._inverted
+        return self._inverted if self._proven else None
+
     async def read(self, link: Link) -> Reading:
         """Its `raw` is the list of levels as SC takes it."""
         reported = _numbers((await self._dialogue.ask(link, GC)).raw)

@@ -14,6 +14,7 @@ from southbound import (
     Assumption,
     Block,
     DeviceError,
+    Driver,
     Finding,
     LineDown,
     NoReply,
@@ -45,12 +46,15 @@ async def verify(line: LiveLine, name: str) -> Verification:
     """The line must be open. Whether it is polled makes no difference."""
     with surveying(line, name) as unit:
         driver, given = unit.driver, unit.options
-        findings: dict[str, Finding] = {}
-        for assumption in driver.assumptions:
+        findings = _learnt(next(device.driver for device in line.devices if device.name == name))
+        for finding in findings.values():
+            unit.adopt(finding.options)
+        to_check = [each for each in driver.assumptions if each.name not in findings]
+        for assumption in to_check:
             if assumption.for_contact:
                 findings[assumption.name] = await _check(unit, assumption)
         silence = await _silence(unit)
-        for assumption in driver.assumptions:
+        for assumption in to_check:
             if not assumption.for_contact:
                 untried = Finding(None, "the device does not answer")
                 findings[assumption.name] = untried if silence else await _check(unit, assumption)
@@ -72,6 +76,18 @@ async def verify(line: LiveLine, name: str) -> Verification:
 
 def readable_blocks(unit: UnitSurvey) -> list[Block]:
     return [block for block in unit.driver.blocks if block.pace is not Pace.NEVER]
+
+
+def _learnt(running: Driver) -> dict[str, Finding]:
+    """What the gateway's own driver has found out. The survey's drivers begin knowing nothing."""
+    findings = {}
+    for assumption in running.assumptions:
+        try:
+            if assumption.learnt and (finding := assumption.learnt(running)):
+                findings[assumption.name] = finding
+        except Exception as bug:
+            findings[assumption.name] = Finding(None, f"the check failed: {bug!r}")
+    return findings
 
 
 async def _check(unit: UnitSurvey, assumption: Assumption) -> Finding:

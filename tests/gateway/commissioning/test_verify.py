@@ -8,12 +8,13 @@ import pytest
 
 from gateway.commissioning.verify.checks import verify
 from gateway.commissioning.verify.report import as_text
-from southbound import Assumption, Finding, load_driver
+from southbound import Assumption, Finding, Row, Table, load_driver
 from southbound.survey import UnitSurvey
 from tests.support.rig import BUILT_IN
 from tests.support.unpolled import Wire, on_line, verified
 
 CODE = {"access_code": "1A2B3C4D"}
+SCHEDULE = {"schedule": Table((Row(1, ("08:00", *["50"] * 10)), Row(2, ("20:00", *["0"] * 10))))}
 # The requests that change nothing, from the makers' documents.
 READS = {
     "art01": rb"\0.(R..|S\0\0|T\0\0|Q\0\0|NG\0).{9}",
@@ -231,3 +232,44 @@ def test_a_driver_cannot_change_anything_from_a_check_or_a_read(tmp_path, monkey
     assert report.assumptions[0].seen == "a read failed: eeprom.write is not read-only"
     assert "tried to change something" in report.blocks[0].message
     assert_only_read("rtm03", wire)
+
+
+@pytest.mark.parametrize(
+    ("inverted", "option", "verdict"),
+    [
+        (True, False, "fails"),
+        (False, True, "fails"),
+        (True, True, "mended"),
+        (False, False, "holds"),
+    ],
+)
+def test_what_a_write_has_proved_counts(tmp_path, inverted, option, verdict):
+    unit = unit_of("pwm", inverted=str(inverted))
+    unit.set("channel1.brightness", 20.0)
+
+    async def work(_, live):
+        before = await verify(live, "dev")
+        await live.line.devices[0].write({"channel2.brightness": 30.0})
+        return before, await verify(live, "dev")
+
+    options = {"inverted_reading": option}
+    before, after = on_line(tmp_path, Wire(unit), work, "pwm", options=options)
+    assert verdicts(before)["inverted_reading"] == "unknown"
+    checked = after.assumptions[0]
+    assert (checked.verdict, checked.values["channel1.brightness"]) == (verdict, "20 %")
+    assert checked.options == ({"inverted_reading": inverted} if verdict == "fails" else {})
+
+
+@pytest.mark.parametrize(
+    ("driver", "assumption", "change"),
+    [
+        ("art01", "valve_reply", lambda device: device.write({"valve.manual": True})),
+        ("pwm", "schedule_checksum", lambda device: device.call("schedule.upload", SCHEDULE)),
+    ],
+)
+def test_what_other_changes_have_shown_counts(tmp_path, driver, assumption, change):
+    async def work(_, live):
+        await change(live.line.devices[0])
+        return await verify(live, "dev")
+
+    assert verdicts(on_line(tmp_path, Wire(unit_of(driver)), work, driver))[assumption] == "holds"
