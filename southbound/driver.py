@@ -23,6 +23,7 @@ from southbound.points import Point, Setpoint, Value
 if TYPE_CHECKING:
     from southbound.link import Link
     from southbound.simulator import Simulator
+    from southbound.transport.heartbeat import Heartbeat
 
 Address = int | str | None
 
@@ -72,6 +73,9 @@ class Driver(ABC):
     """If set, `keep_alive` runs this often while the line is open, whatever else happens."""
     keep_alive_limit: ClassVar[float | None] = None
     """Seconds without one after which the device does harm. It bounds a pause of its line."""
+
+    _heartbeat: Heartbeat | None = None
+    """For `overhear`: that of the modem through which the bytes came."""
 
     def __init__(self, address: Address = None, options: Mapping[str, Any] | None = None) -> None:
         """Does no I/O. Raises ValueError for a bad address or option."""

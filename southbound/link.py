@@ -23,6 +23,7 @@ from southbound.errors import (
 from southbound.sent_changes import SentChanges
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection, Parser
+from southbound.transport.heartbeat import ask_until_sure
 from southbound.transport.scheduler import Scheduler
 from southbound.transport.timing import LineTiming
 from southbound.transport.traffic import Totals
@@ -104,12 +105,19 @@ class Link:
     ) -> T:
         """Send a request that changes nothing, again if need be, and return its reply."""
         retries_left = self.retries if retries is None else retries
+        heartbeat = self._connection.heartbeat
         if self._changes and not harmless:
-            retries_left = 0
-        while True:
+            retries_left, heartbeat = 0, None
+
+        async def ask() -> T:
             await self.send(request, harmless=harmless)
+            return await self.reply_to(request, parse, reply_size, timeout, is_refusal)
+
+        while True:
             try:
-                return await self.reply_to(request, parse, reply_size, timeout, is_refusal)
+                return await (
+                    ask_until_sure(heartbeat, ask, parse, is_refusal) if heartbeat else ask()
+                )
             except (NoReply, CorruptReply):
                 if not retries_left:
                     raise

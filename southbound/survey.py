@@ -23,6 +23,7 @@ from southbound.link import Link
 from southbound.settings import LineSettings
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection, Parser
+from southbound.transport.heartbeat import Heartbeat
 from southbound.transport.scheduler import BACKGROUND, LEFT, ScheduledDevice, Scheduler
 from southbound.transport.traffic import Totals
 
@@ -100,7 +101,8 @@ class _OptionTrial:
     pushed: list[tuple[float, Block, Reading]] = field(default_factory=list)
     garbled: DeviceError | None = None
 
-    def overhear(self, time: float, data: bytes) -> None:
+    def overhear(self, time: float, data: bytes, heartbeat: Heartbeat | None) -> None:
+        self.driver._heartbeat = heartbeat
         try:
             self.pushed += ((time, *each) for each in self.driver.overhear(data))
         except Exception as error:
@@ -131,7 +133,7 @@ class UnitSurvey:
         self._zone = zone
         self._backlog = backlog  # shared, so the device never takes a late reply to the survey
         self._trials: list[_OptionTrial] = []
-        self._overheard: list[tuple[float, bytes]] = []
+        self._overheard: list[tuple[float, bytes, Heartbeat | None]] = []
         self._connections: set[Connection] = set()
         self._first_patience = [FIRST_PATIENCE] * (not (serial or scheduler.settings.latency))
         self._began = monotonic()
@@ -216,7 +218,7 @@ class UnitSurvey:
     def overhear(self, connection: Connection, data: bytes) -> None:
         self._connections.add(connection)
         if len(self._overheard) < MAX_OVERHEARD:
-            self._overheard.append((monotonic(), data))
+            self._overheard.append((monotonic(), data, connection.heartbeat))
             for trial in self._trials:
                 trial.overhear(*self._overheard[-1])
 

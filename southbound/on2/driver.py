@@ -127,7 +127,8 @@ class On2Driver(Driver):
         return (*resets, upload)
 
     def overhear(self, data: bytes) -> Iterable[tuple[Block, Reading]]:
-        return [(self._status_block, status) for status in self._watch.hear(data, monotonic())]
+        mend = self._heartbeat.mend_pushed if self._heartbeat else None
+        return [(self._status_block, each) for each in self._watch.hear(data, monotonic(), mend)]
 
     def unasked(self, received: bytes) -> Iterable[slice]:
         return frames.status_spans(received)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from southbound import CorruptReply, Reading
@@ -18,6 +19,9 @@ MAX_PAUSE_IN_FRAME = 2.0
 RECENT = 4
 
 _NO_COMPLAINT = ("", -math.inf)
+
+Mend = Callable[[Callable[[bytes], object], bytes, bytes], bytes]
+"""Takes a modem's heartbeats out of a line, given a parser and the line of the last status."""
 
 
 @dataclass
@@ -35,6 +39,7 @@ class Watch:
         self.toggle: Toggle | None = None
         self._partial = b""
         """The start of a frame that is still arriving."""
+        self._last_status_line = b""
         self._framing = framing
         self._status: Reading | None = None
         self._status_at = -math.inf
@@ -42,10 +47,14 @@ class Watch:
         self._recent_oddities: deque[set[str]] = deque(maxlen=RECENT)
         self._complaint = _NO_COMPLAINT
 
-    def hear(self, data: bytes, now: float) -> list[Reading]:
+    def hear(self, data: bytes, now: float, mend: Mend | None = None) -> list[Reading]:
         """The statuses that these bytes complete, each with its frame's CRC as `raw`."""
         received = self._partial + data if now - self._heard_at < MAX_PAUSE_IN_FRAME else data
         self._partial, self._heard_at = unfinished(received), now
+        if mend:
+            received = b"".join(
+                self._mended(line + b"\n", mend) for line in received.split(b"\n")[:-1]
+            )
         statuses, error = [], None
         for frame in candidates(received):
             if not frame.is_status:
@@ -77,6 +86,17 @@ class Watch:
 
     def in_boot_loader(self, now: float) -> bool:
         return now - self._heard_at < 1.5 * PROMPT_PERIOD and ends_in_prompt(self._partial)
+
+    def _mended(self, line: bytes, mend: Mend) -> bytes:
+        def statuses(reading: bytes) -> list[Frame] | None:
+            return [frame for frame in self._framing.frames(reading) if frame.is_status] or None
+
+        mended = mend(statuses, line, self._last_status_line)
+        if not mended:
+            self.forget_status()  # the lost one may have told of a change
+        if not mended or statuses(mended):
+            self._last_status_line = line
+        return mended
 
     def _believe(self, frame: Frame) -> Reading:
         """Values move from one status to the next, so oddities agree by their form alone."""

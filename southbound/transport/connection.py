@@ -67,9 +67,10 @@ class Connection(asyncio.Protocol):
         watch = self.telnet_watch
         if watch and watch.meets_telnet(data, not (self._awaited and self.received)):
             return
-        if self._echo:
-            if self.heartbeat:
-                data = self.heartbeat.before_echo(data, self._echo)
+        if self._echo and self.heartbeat:
+            rest = self.heartbeat.after_echo(data, self._echo)
+            self._echo, data = (self._echo, b"") if rest is None else (b"", rest)
+        elif self._echo:
             echoed = len(os.path.commonprefix([self._echo, data]))  # noqa: RUF071
             self._echo = self._echo[echoed:] if echoed == len(data) else b""
             data = data[echoed:]
@@ -79,6 +80,7 @@ class Connection(asyncio.Protocol):
         self.received = (self.received + data)[-BUFFER_SIZE:]
         self._untraced += data
         if self.heartbeat:
+            self.heartbeat.hear(data)
             self.received = self.heartbeat.without_leading(self.received)
         if pusher := self._overhear(self, data):
             self.answered_at = self._last_byte
