@@ -8,7 +8,8 @@ Read points.py, blocks.py and actions.py (what a driver declares), driver.py (it
 link.py (its hold on the line). Then read line.py and device.py (what a caller uses),
 write_transaction.py with sent_changes.py (one write), and late_replies.py. survey.py checks a
 driver's assumptions.py on a real unit. simulator.py, simulated_line.py and conformance.py test a
-driver without one. The other files hold the types and helpers that these use.
+driver without one. repeated_hour.py dates an archive's records when summer time ends. The other
+files hold the types and helpers that these use.
 
 The package never imports the gateway, and these files find drivers only through registry.py. The
 names exported here, and `southbound.conformance`, are the project's public Python surface.
@@ -43,6 +44,7 @@ from southbound.local_time import latest_with
 from southbound.pictures import Picture, Plot, Series, Week
 from southbound.points import Command, Measurement, Point, Setpoint, Value, shortest_float32
 from southbound.registry import driver_names, load_driver
+from southbound.repeated_hour import oldest_first
 from southbound.settings import LineSettings
 from southbound.simulated_line import SimulatedLine
 from southbound.simulator import Simulator
@@ -105,5 +107,6 @@ __all__ = [
     "encode_fields",
     "latest_with",
     "load_driver",
+    "oldest_first",
     "shortest_float32",
 ]

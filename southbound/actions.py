@@ -10,6 +10,10 @@ from southbound.points import Point, Value
 
 Record = Mapping[str, Value | None]
 
+MAX_RECORDS = 10_000
+TIME_DOUBT = "time_doubt"
+"""A further key of an archive's record whose time is a guess. Its text says why."""
+
 
 class Records(list[Record]):
     """An action's records. `doubt` says why some may be missing, and is empty if none can be."""
@@ -94,7 +98,9 @@ class Action:
 ARCHIVE_ARGUMENTS = (
     Argument("since", datetime, "Earliest time to return", default=datetime(2000, 1, 1)),
     Argument("until", datetime, "Latest time to return", default=datetime(2100, 1, 1)),
-    Argument("limit", int, "Most records; the newest are kept", min=1, max=10_000, default=100),
+    Argument(
+        "limit", int, "Most records; the newest are kept", min=1, max=MAX_RECORDS, default=100
+    ),
 )
 
 
@@ -108,6 +114,7 @@ def archive(
 
     `run(link, since, until, limit)` returns the newest `limit` records of that span, both ends
     included, oldest first. The first of `returns` is the device's timestamp, named `time`.
+    Keep the order of logging, or sort with `oldest_first`: it tells when summer time ended.
     """
     return Action(
         name,

@@ -29,6 +29,7 @@ from southbound.late_replies import catch_up, read_present
 from southbound.link import Link, Progress
 from southbound.local_time import from_device, to_device
 from southbound.points import Command, Value
+from southbound.repeated_hour import read_archive
 from southbound.sent_changes import SentChanges
 from southbound.survey import UnitSurvey
 from southbound.transport.backlog import Backlog
@@ -182,6 +183,9 @@ class Device:
             recording = link._recording(SentChanges(may_repeat=True))
             try:
                 with contextlib.nullcontext() if action.read_only else recording:
+                    if action.is_archive and action.read_only:
+                        run = partial(action.run, link)
+                        return await read_archive(run, arguments or {}, accepted, self.zone)
                     records = await action.run(link, **accepted)
             except Exception as error:
                 failure = error if isinstance(error, DeviceError) else self._report(error)
@@ -219,6 +223,7 @@ class Device:
             connection, wire = wire, None
         if connection is None or wire is not None or data is None:
             raise TypeError("overhear() takes `data`, and either `connection` or `wire`")
+        self.driver._heartbeat = connection.heartbeat
         try:
             pushed = list(self.driver.overhear(data))
             for block, reading in pushed:

@@ -1,10 +1,41 @@
 """Drivers keep the device's naive local time; everything above them keeps aware times."""
 
+import operator
 from collections.abc import Mapping
-from datetime import UTC, datetime, tzinfo
-from typing import TypeVar
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
+MINUTE = timedelta(minutes=1)
+
+
+class RepeatedHour(NamedTuple):
+    """The local times that come twice when summer time ends, from `start` to just before `end`."""
+
+    start: datetime
+    end: datetime
+
+    def holds(self, local: datetime) -> bool:
+        return self.start <= local < self.end
+
+
+def repeated_hour(local: datetime, zone: tzinfo | None) -> RepeatedHour | None:
+    """The one in which this naive time lies, if any."""
+    if not datetime.min.year < local.year < datetime.max.year:  # no room to change zone
+        return None
+    first, second = both_instants(local, zone)
+    if first >= second:
+        return None
+    start = local.replace(second=0, microsecond=0, fold=0)
+    while operator.lt(*both_instants(start - MINUTE, zone)):
+        start -= MINUTE
+    return RepeatedHour(start, start + (second - first))
+
+
+def both_instants(local: datetime, zone: tzinfo | None) -> tuple[datetime, datetime]:
+    """By the offset before a change of the clocks, and by that after it. Mostly they are equal."""
+    first, second = (local.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    return first, second
 
 
 def to_device(values: Mapping[str, T], zone: tzinfo | None) -> dict[str, T | datetime]:
@@ -25,7 +56,7 @@ def from_device(values: Mapping[str, T], zone: tzinfo | None) -> dict[str, T | d
 
 
 def _aware(local: datetime, zone: tzinfo | None) -> datetime:
-    first, second = (local.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    first, second = both_instants(local, zone)
     if first >= second:
         # They differ only in the hour that spring skips: a clock that shows it is behind.
         return second

@@ -27,6 +27,7 @@ from southbound import (
     archive,
     decode_fields,
     encode_fields,
+    oldest_first,
 )
 from southbound.navigator import frames, history, masking, points
 from southbound.navigator.assumptions import ASSUMPTIONS
@@ -202,9 +203,8 @@ class NavigatorDriver(Driver):
 
         entries = await history.read_log(read_page, enough)
         events = history.dated(entries, now, self.options.encoding)
-        wanted = [event for event in events if since <= event.time <= until]
-        wanted.sort(key=lambda event: event.time, reverse=True)
-        return [event._asdict() for event in reversed(wanted[:limit])]
+        wanted = [event._asdict() for event in events if since <= event.time <= until]
+        return oldest_first(link, reversed(wanted))[-limit:]
 
     async def _assign_address(self, link: Link, address: int) -> list[Record]:
         if not await self._send(link, self._request("ADDR", b"%d" % address, to=BROADCAST)):

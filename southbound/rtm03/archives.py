@@ -14,6 +14,7 @@ from southbound import (
     archive,
     decode_fields,
     latest_with,
+    oldest_first,
 )
 from southbound.rtm03 import frames
 from southbound.rtm03.channel import Channel
@@ -35,7 +36,7 @@ class Archive(NamedTuple):
         return archive(f"archive.{self.log.name}", self.log.description, self.read, self.log.points)
 
     async def read(self, link: Link, since: datetime, until: datetime, limit: int) -> list[Record]:
-        found: list[tuple[datetime, Record]] = []
+        found: list[Record] = []
         left_out = 0
         # A record before `since` does not end the search: the clock may have been reset.
         async for time, record in self._dated(link):
@@ -43,12 +44,11 @@ class Archive(NamedTuple):
                 left_out += 1
             elif since <= time <= until:
                 values = decode_fields(self.log.fields, record).values
-                found.append((time, {"time": time, **values}))
+                found.append({"time": time, **values})
                 link.progress(min(len(found), limit), limit)
                 if self.log.pointer and len(found) == limit:
                     break
-        found.reverse()  # records of the same minute keep the order of their logging
-        records = (record for _, record in sorted(found, key=lambda item: item[0])[-limit:])
+        records = oldest_first(link, reversed(found))[-limit:]
         return Records(records, f"unreadable or undated records: {left_out}" if left_out else "")
 
     async def newest_record(self, link: Link) -> bytes:

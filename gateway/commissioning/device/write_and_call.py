@@ -17,6 +17,7 @@ from gateway.formats.sheets import Sheet
 from gateway.formats.tables import read_table
 from gateway.formats.text import check_size, read_file
 from southbound import Action, Argument, Command, InvalidValue, Point, Record, Table, Value
+from southbound.actions import TIME_DOUBT
 
 
 class Written(NamedTuple):
@@ -111,7 +112,25 @@ def records_sheet(zone: tzinfo, action: Action, records: Sequence[Record], label
         return values.readable(point, value, zone) if labels else value
 
     rows = [[cell(point, record) for point in action.returns] for record in records]
-    return Sheet(action.name, [point.name for point in action.returns], rows)
+    columns = [point.name for point in action.returns]
+    # Only JSON, which has no labels, writes the offset in the time itself.
+    if labels and action.is_archive:
+        columns.append("utc_offset")
+        for row, record in zip(rows, records, strict=True):
+            row.append(_offset(record.get("time"), zone))
+    if any(TIME_DOUBT in record for record in records):
+        columns.append(TIME_DOUBT)
+        for row, record in zip(rows, records, strict=True):
+            row.append(record.get(TIME_DOUBT))
+    return Sheet(action.name, columns, rows)
+
+
+def _offset(moment: Value | None, zone: tzinfo) -> str | None:
+    """Such as UTC+02:00. A spreadsheet would take a leading plus for a formula."""
+    if not isinstance(moment, datetime):
+        return None
+    offset = f"{moment.astimezone(zone):%z}"
+    return f"UTC{offset[:3]}:{offset[3:5]}"
 
 
 def _confirm_service(subject: Point | Action, allowed: bool) -> None:

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from asyncua import ua
 
 from gateway.cli.client import connect
+from gateway.formats.tables import read_table
 from gateway.opcua import limits
 from tests.support.command import gateway
 from tests.support.opcua import (
@@ -140,6 +141,34 @@ async def test_a_devices_archive_is_read_by_its_own_times(tmp_path):
         rig.unplug("bus")
         await until(lambda: not device.health.online)
         assert (await page(client, [COLUMN]))[0].StatusCode.name == "BadNoCommunication"
+
+
+async def test_the_hour_that_autumn_repeats_is_told_apart_in_pages_and_files(tmp_path):
+    async with open_site(tmp_path, ART.replace("Asia/Tokyo", "Europe/Berlin")) as (rig, _, client):
+        unit, change = rig.units["heat"], datetime(2025, 10, 26, 1, tzinfo=UTC)
+        unit.poke(0x1000, b"\xff" * 0xF000)
+        unit._records = 0
+        unit.add_record(datetime(2024, 10, 27, 2), [9] * 8)  # alone, so it could be either
+        for value, hour in enumerate([1, 2, 2, 3]):
+            unit.add_record(datetime(2025, 10, 26, hour), [value] * 8)
+        unit.set("clock", datetime(2025, 10, 26, 3, 5))
+        found = [each for part in await pages(client, COLUMN, most=1) for each in part]
+        assert [each.StatusCode.name for each in found] == ["Uncertain", *["Good"] * 4]
+        hours = [(each.SourceTimestamp - change) / timedelta(hours=1) for each in found[1:]]
+        assert hours == [-2, -1, 0, 1]
+        assert await values(client, COLUMN, change, most=1) == [[2], [3]]
+        assert await values(client, COLUMN, change, change - timedelta(days=1)) == [[2, 1, 0]]
+
+        command = "call", rig.path, "heat", "archive.read"
+        ran = await gateway(*command, "--json")
+        assert [row["time"][11:] for row in ran.json[2:4]] == ["02:00:00+02:00", "02:00:00+01:00"]
+        assert [bool(row["time_doubt"]) for row in ran.json] == [True, *[False] * 4]
+        assert "may be an hour off" in ran.err
+        for name in ("out.csv", "out.xlsx"):
+            await gateway(*command, "-o", tmp_path / name)
+            heading, *rows = read_table((tmp_path / name).read_bytes(), name).rows
+            column = heading.cells.index("utc_offset")
+            assert [row.cells[column] for row in rows[2:4]] == ["UTC+02:00", "UTC+01:00"]
 
 
 async def test_an_archive_that_may_be_incomplete_says_so_wherever_it_is_read(tmp_path):

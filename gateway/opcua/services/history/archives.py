@@ -18,7 +18,6 @@ from southbound import Action, Record
 
 # No device's clock goes beyond these.
 EARLIEST, LATEST = (microseconds(datetime(year, 1, 1, tzinfo=UTC)) for year in (1999, 2101))
-MAX_RECORDS = 10_000
 KEEP = 300.0
 
 

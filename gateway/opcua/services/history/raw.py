@@ -13,14 +13,19 @@ from gateway.core.pacing import paced
 from gateway.core.values.store import Quality
 from gateway.opcua import limits
 from gateway.opcua.model.nodes import ColumnOf, PointOf
-from gateway.opcua.services.history.archives import MAX_RECORDS, Archives
+from gateway.opcua.services.history.archives import Archives
 from gateway.opcua.stack.codec import Refusal
+from southbound.actions import MAX_RECORDS, TIME_DOUBT
 
 Status = ua.StatusCodes
 
 
 class MissingBound(HistoryRow):
     """Stands where a bounding value was asked for, and there is none."""
+
+
+class DoubtfulTime(HistoryRow):
+    """A value from a device's archive whose time is a guess."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,8 @@ async def archived(
         order = last.order + 1 if last and last.time == time else 0
         plain = microseconds(value) if isinstance(value, datetime) else value
         quality = Quality.ABSENT if value is None else Quality.GOOD
-        entries.append(HistoryRow(Position(time, order), plain, quality))
+        row = DoubtfulTime if TIME_DOUBT in record else HistoryRow
+        entries.append(row(Position(time, order), plain, quality))
     sent = next((n + 1 for n, entry in enumerate(entries) if entry.position == after), 0)
     if after and not sent:  # the device has overwritten it
         raise Refusal(Status.BadContinuationPointInvalid)

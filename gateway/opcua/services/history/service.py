@@ -19,7 +19,7 @@ from gateway.opcua.samples import Sample, check_timestamps, variant_type
 from gateway.opcua.services.history import raw
 from gateway.opcua.services.history.archives import Archives
 from gateway.opcua.services.history.processed import Processing
-from gateway.opcua.services.history.raw import MissingBound, Span
+from gateway.opcua.services.history.raw import DoubtfulTime, MissingBound, Span
 from gateway.opcua.services.operations import at_least_one, continuation_point
 from gateway.opcua.services.sessions import UaSession
 from gateway.opcua.stack.channel import Request
@@ -150,6 +150,8 @@ class HistoryReading:
             result = as_recorded(entry)
             if isinstance(entry, MissingBound):
                 result = result._replace(status=Status.BadBoundNotFound)
+            elif isinstance(entry, DoubtfulTime) and entry.good:
+                result = result._replace(status=Status.Uncertain)
             if not page.take(result, restored(entry.value, subject.point), kind):
                 break
         sent = len(page.values)
