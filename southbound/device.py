@@ -223,7 +223,8 @@ class Device:
             connection, wire = wire, None
         if connection is None or wire is not None or data is None:
             raise TypeError("overhear() takes `data`, and either `connection` or `wire`")
-        self.driver._heartbeat = connection.heartbeat
+        if isinstance(connection, Connection):  # a caller may pass a stand-in
+            self.driver._heartbeat = connection.heartbeat
         try:
             pushed = list(self.driver.overhear(data))
             for block, reading in pushed:

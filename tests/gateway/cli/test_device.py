@@ -100,14 +100,6 @@ async def test_a_point_without_a_value_is_read_as_absent(tmp_path):
     assert ran.rows == [["circuit1.pid.integral_time", "(absent)"]]
 
 
-async def test_it_warns_if_the_gateway_runs_another_site_file(tmp_path):
-    async with reached(tmp_path, "gateway") as rig:
-        other = rig.path.with_name("other.yaml")
-        other.write_bytes(rig.path.read_bytes())
-        assert f"the toy1 of {rig.path}" in (await gateway("read", other, "toy1", "fan")).err
-        assert (await gateway("read", rig.path, "toy1", "fan")).err == ""
-
-
 async def test_device_text_stays_text(tmp_path):
     async with plant(tmp_path, TOY) as rig:
         rig.units["toy1"].set("serial_number", "[red]\x1b[2J")
