@@ -7,13 +7,19 @@ from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 MINUTE = timedelta(minutes=1)
+SET_BACK_DELAY = timedelta(hours=1)
 
 
 class RepeatedHour(NamedTuple):
-    """The local times that come twice when summer time ends, from `start` to just before `end`."""
+    """The local times that may come twice when summer time ends, from `start` to just before `end`.
+
+    They go on for an hour after those that truly do, since a device's clock is set back late.
+    """
 
     start: datetime
     end: datetime
+    shift: timedelta
+    """How far the clocks go back."""
 
     def holds(self, local: datetime) -> bool:
         return self.start <= local < self.end
@@ -23,13 +29,14 @@ def repeated_hour(local: datetime, zone: tzinfo | None) -> RepeatedHour | None:
     """The one in which this naive time lies, if any."""
     if not datetime.min.year < local.year < datetime.max.year:  # no room to change zone
         return None
-    first, second = both_instants(local, zone)
-    if first >= second:
-        return None
-    start = local.replace(second=0, microsecond=0, fold=0)
-    while operator.lt(*both_instants(start - MINUTE, zone)):
-        start -= MINUTE
-    return RepeatedHour(start, start + (second - first))
+    for start in (local, local - SET_BACK_DELAY / 2, local - SET_BACK_DELAY):
+        first, second = both_instants(start, zone)
+        if first < second:
+            start = start.replace(second=0, microsecond=0, fold=0)
+            while operator.lt(*both_instants(start - MINUTE, zone)):
+                start -= MINUTE
+            return RepeatedHour(start, start + (second - first) + SET_BACK_DELAY, second - first)
+    return None
 
 
 def both_instants(local: datetime, zone: tzinfo | None) -> tuple[datetime, datetime]:

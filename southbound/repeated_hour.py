@@ -5,6 +5,7 @@ tells: where time steps back, the second pass begins. A range or a limit can cut
 such an hour is always read whole, with its neighbours, whatever part of it was asked for.
 """
 
+import operator
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import pairwise
@@ -89,18 +90,21 @@ def instants_in(
 ) -> list[Placed]:
     """For those of `times` that lie in the hour. All are in the order of their logging."""
     inside = [time for time in times if hour.holds(time)]
-    both = [both_instants(time, zone) for time in inside]
+    winter = [both_instants(time, zone)[1] for time in inside]
     before = [both_instants(time, zone)[0] for time in times if time < hour.start][-2:]
     after = [both_instants(time, zone)[0] for time in times if time >= hour.end][:2]
 
     def instants(turn: int) -> list[datetime]:
         """If the second pass begins with that record."""
-        return [pair[index >= turn] for index, pair in enumerate(both)]
+        return [each - hour.shift * (index < turn) for index, each in enumerate(winter)]
 
     steps_back = [turn for turn in range(1, len(inside)) if inside[turn] < inside[turn - 1]]
     if len(steps_back) > 1:
         return [Placed(instant, False) for instant in instants(steps_back[0])]
-    turns = steps_back or list(range(len(inside) + 1))
+    # A clock is taken to have been set back late only if it is seen to repeat itself.
+    on_time = sum(operator.lt(*both_instants(time, zone)) for time in inside)
+    repeats = [turn for turn in range(on_time + 1, len(inside)) if inside[turn] == inside[turn - 1]]
+    turns = steps_back or [*range(on_time + 1), *repeats]
     # Nothing is logged in the future, and a periodic archive keeps its rhythm.
     latest = now + CLOCK_SLACK
     turns = [turn for turn in turns if max(instants(turn), default=now) <= latest] or turns
@@ -109,7 +113,8 @@ def instants_in(
         for turn in turns
         if _is_even(before + instants(turn)) or _is_even(instants(turn) + after)
     ] or turns
-    guess = 1 if 1 in turns and inside[1:] == inside[:1] else turns[-1]
+    is_pair = on_time == 2 and inside[0] == inside[1]
+    guess = min(turns, key=lambda turn: abs(turn - (1 if is_pair else on_time)))
     return [
         Placed(instant, not turns[0] <= index < turns[-1])
         for index, instant in enumerate(instants(guess))

@@ -50,7 +50,7 @@ def erase_logs(name, unit):
             ring.records, ring.newest = [bytes(ring.log.size)] * len(ring.records), -1
 
 
-def read(action, moments, questions):
+def read(action, moments, questions, shown=local):
     name, add = LOGS[action]
 
     async def scenario(network):
@@ -58,7 +58,7 @@ def read(action, moments, questions):
         unit = driver.simulator()
         erase_logs(name, unit)
         for moment in moments:
-            add(unit, local(moment))
+            add(unit, shown(moment))
         async with Line(URL, [driver], LineSettings(hello=b"A"), timezone=BERLIN) as line:
             Modem(network, unit, hello=b"A")
             await asyncio.sleep(2)
@@ -83,6 +83,19 @@ def test_every_range_and_limit_gives_the_true_instants(action, minutes):
 
 
 @pytest.mark.parametrize("action", LOGS)
+@pytest.mark.parametrize("minutes", [(-120, -60, 0, 60, 120), (-70, -20, 3, 10, 70)])
+def test_a_clock_that_is_set_back_five_minutes_late_still_gives_true_instants(action, minutes):
+    def shown(moment):
+        return local(moment) + timedelta(hours=CHANGE <= moment < at(5)[0])
+
+    whole, later = ({"since": at(since)[0], "until": at(200)[0]} for since in (-200, 0))
+    records, second_pass = read(action, at(*minutes), [whole, later], shown)
+    assert [record["time"] for record in records] == at(*minutes)
+    assert second_pass == records[2:]
+    assert not any("time_doubt" in record for record in records)
+
+
+@pytest.mark.parametrize("action", LOGS)
 def test_a_record_that_order_cannot_place_says_so(action):
     whole, later = ({"since": at(since)[0], "until": at(200)[0]} for since in (-200, 0))
     records, second_pass = read(action, at(-100, 20, 70), [whole, later])
@@ -96,8 +109,12 @@ def test_a_record_that_order_cannot_place_says_so(action):
     [
         ((-120, -60), -20, [True]),  # the second 02:00 has not come yet
         ((-180, -120, -60, 0), 10, [True, True]),
-        ((-120, -60, 60), 900, [False]),  # one record is missing, or the clock was not set back
-        ((-100, -45, -45, 70), 900, [False, False]),  # two events in one minute
+        (
+            (-120, -60, 60),
+            900,
+            [False, True],
+        ),  # which 02:00 is missing?
+        ((-100, -45, -45, 70), 900, [False, False, True]),  # two events in one minute
         ((-50, -10, -40, 5), 900, [False] * 4),  # the clock was set back twice
         ((-50, -10), 20, [True, True]),  # the second 02:50 has not come yet
     ],
