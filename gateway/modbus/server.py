@@ -63,7 +63,8 @@ async def serve(runtime: Runtime) -> AsyncIterator[None]:
         await server.listen()
         stack.callback(server.close)
         if rtu_listen := _section(runtime).rtu_listen:
-            rtu_server = Server(rtu_listen, partial(clients.accept, kind=RtuConnection))
+            kind = partial(RtuConnection, latest={})
+            rtu_server = Server(rtu_listen, partial(clients.accept, kind=kind))
             await rtu_server.listen()
             stack.callback(rtu_server.close)
             log.info("Modbus RTU over TCP on %s", rtu_listen)

@@ -163,18 +163,18 @@ def rtu_seeds():
 
 
 def check_echo(data):
-    """Whatever follows a reply is passed on whole, but for one echo of it."""
-
-    async def passed():
-        echo = EchoFilter()
-        echo.expect(reply, 0)
-        return b"".join(echo.without(piece, bool(stated % 2)) for piece in filter(None, pieces))
-
+    """An echo is taken out, however it is split, and nothing is made up."""
     (stated, which), pieces = unpack(data, 2)
     reply, stream = pick(REQUESTS, which) + crc(pick(REQUESTS, which)), b"".join(pieces)
-    start = 0 if stream[:1] == reply[:1] else 1
-    echoed = reply.startswith(stream[start : start + len(reply)])
-    assert asyncio.run(passed()) == (stream[start + len(reply) :] if echoed else stream)
+    echo, passed = EchoFilter("bus"), b""
+    echo.echoes = bool(stated % 2)
+    echo.expect(reply, 0)
+    for piece in filter(None, pieces):
+        passed += b"".join(filter(None, echo.without(piece, 0)))
+    sent = iter(stream)
+    assert all(byte in sent for byte in passed)
+    if stream.startswith(reply) and len(stream) <= rtu_framing.MAX_BUFFERED:
+        assert passed == stream[len(reply) :]
 
 
 def echo_seeds():

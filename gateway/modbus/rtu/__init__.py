@@ -2,7 +2,8 @@
 
 - `framing.py` finds frames by their length and CRC.
 - `session.py` answers one master, on a serial bus or on TCP.
-- `serial_slave.py` keeps the serial port open; `echo.py` removes an adapter's echo.
+- `echo.py` keeps a session from taking its own replies for requests.
+- `serial_slave.py` keeps the serial port open.
 
 It hands requests to the dispatcher, and does not import `tcp/`.
 """

@@ -64,6 +64,13 @@ def is_request(data: bytes) -> bool:
     return bool(shapes) and _size(shapes[0], data) == len(data) and _has_good_crc(data)
 
 
+def request_size(data: bytes) -> int:
+    """Of the whole request that `data` starts with, or 0."""
+    shapes = SHAPES.get(data[1], ()) if len(data) >= MIN_FRAME else ()
+    size = _size(shapes[0], data) if shapes else 0
+    return size if is_request(data[:size]) else 0
+
+
 def _size(shape: Shape, data: bytes) -> int:
     """The frame's size; or the least that it can be, if its byte count has not come yet."""
     return shape.fixed + (data[shape.count_at] if 0 < shape.count_at < len(data) else 0)

@@ -13,7 +13,6 @@ from gateway.core.callers import Caller, Client, Role
 from gateway.core.tasks import SupervisedTasks
 from gateway.modbus.dispatcher import SERIAL_CLIENT, Dispatcher
 from gateway.modbus.frame import Frame
-from gateway.modbus.rtu.echo import EchoFilter
 from gateway.modbus.rtu.session import RtuSession, Timing
 from southbound.transport.serial_port import SerialPort
 
@@ -33,9 +32,8 @@ class Bus(asyncio.Protocol):
         self.lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self.since = time.time()
         self.transport: asyncio.Transport | None = None
-        self._session = RtuSession(self, dispatcher, SERIAL_CLIENT)
-        self._echo = EchoFilter()
         self.configure(section, units)
+        self._session = RtuSession(self, dispatcher, SERIAL_CLIENT)
 
     def configure(self, section: SerialSection, units: Container[int]) -> None:
         self.section, self.units = section, units
@@ -48,8 +46,8 @@ class Bus(asyncio.Protocol):
         self.transport = transport  # type: ignore[assignment]
 
     def data_received(self, data: bytes) -> None:
-        if data := self._echo.without(data, self.section.echo):
-            self._session.feed(data)
+        self._session.echo.echoes |= self.section.echo
+        self._session.feed(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._session.close()
@@ -59,7 +57,6 @@ class Bus(asyncio.Protocol):
     def send(self, reply: bytes) -> bool:
         if not self.transport or self.transport.is_closing():
             return False
-        self._echo.expect(reply, self.section.settings.wire_time(len(reply)))
         self.transport.write(reply)
         if self.transport.get_write_buffer_size():  # the rest could collide with a later frame
             self.transport.abort()

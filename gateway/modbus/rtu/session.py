@@ -13,6 +13,8 @@ from gateway.core.callers import Caller
 from gateway.core.writes.arrival import Arrival
 from gateway.modbus.dispatcher import Dispatcher
 from gateway.modbus.frame import Frame
+from gateway.modbus.pdu import Code, exception_reply
+from gateway.modbus.rtu.echo import EchoFilter
 from gateway.modbus.rtu.framing import STRAY, RtuFramer, framed
 
 # The longest that an adapter is taken to hold bytes back. An FTDI's default is 16 ms.
@@ -51,6 +53,7 @@ class RtuSession:
         self.awaited: Frame | None = None
         """The request whose reply the master is waiting for."""
         self.on_settled: Callable[[], None] = lambda: None
+        self.echo = EchoFilter(medium.caller.name)
         self._medium = medium
         self._dispatcher = dispatcher
         self._origin = client, number
@@ -63,6 +66,14 @@ class RtuSession:
     def feed(self, data: bytes) -> None:
         since = max(self._dispatcher.stalls.unread_since(), self._heard_at)
         self._heard_at = monotonic()
+        for piece in self.echo.without(data, since):
+            if piece:
+                self._take_in(piece, since)
+            else:  # the master may have gone on to that write
+                self._give_up()
+                self._framer = RtuFramer()
+
+    def _take_in(self, data: bytes, since: float) -> None:
         self._strays += len(data)
         if self._strays > STRAY:
             self._give_up()
@@ -89,6 +100,9 @@ class RtuSession:
             self._medium.missed(frame)
             return
         self.awaited, self._strays = frame, 0
+        if not self.echo.admits(framed(frame.unit, frame.pdu)):
+            self._answered(frame, exception_reply(frame.pdu, Code.BUSY))
+            return
         answer = self._dispatcher.answer(self._medium.caller, frame)
         if isinstance(answer, bytes):
             self._answered(frame, answer)
@@ -113,6 +127,8 @@ class RtuSession:
         assert reply
         if self._is_late(frame) or not self._medium.send(reply):
             self._give_up()
+        else:
+            self.echo.expect(reply, monotonic())
         self.awaited, self._reply, self._framer = None, None, RtuFramer()
         self.on_settled()
 

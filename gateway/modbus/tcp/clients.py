@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import socket
+from collections.abc import Callable
 from ipaddress import ip_address
 
 from gateway.config.sections.modbus import ModbusSection
@@ -25,7 +26,7 @@ class Clients:
         self._dispatcher = dispatcher
         self._connections: set[Connection] = set()
 
-    def accept(self, transport: asyncio.Transport, kind: type[Connection]) -> Connection:
+    def accept(self, transport: asyncio.Transport, kind: Callable[..., Connection]) -> Connection:
         connection = kind(transport, self._dispatcher)
         if self._admit(connection):
             self._keep_at_most(self._section.max_connections - 1)

@@ -15,12 +15,21 @@ from gateway.modbus.tcp.framing import is_frame
 
 log = logging.getLogger(__name__)
 
+MAX_ADDRESSES = 1000
+
 
 class RtuConnection(Connection):
     timing = Timing(gap=0, limit=math.inf)
 
-    def __init__(self, transport: asyncio.Transport, dispatcher: Dispatcher) -> None:
+    def __init__(
+        self,
+        transport: asyncio.Transport,
+        dispatcher: Dispatcher,
+        latest: dict[str, "RtuConnection"],
+    ) -> None:
+        """`latest` is shared by the listener's connections: by address, the newest that spoke."""
         super().__init__(transport, dispatcher)
+        self._latest = latest
         self._session = RtuSession(self, dispatcher, self.peer.host, self._number)
         self._session.on_settled = self._advance
 
@@ -34,12 +43,26 @@ class RtuConnection(Connection):
                 "%s sends Modbus TCP frames to `modbus.rtu_listen`; point it at `modbus.listen`",
                 self.caller.name,
             )
+        if self._fresh:
+            self._take_over_echoes()
         self._fresh = False
         self._session.feed(data)
         self._advance()
 
+    def _take_over_echoes(self) -> None:
+        # A modem that redials leaves its old connection open. A master that connects for each
+        # write closes it, and must not have every second write ignored.
+        earlier = self._latest.pop(self.peer.host, None)
+        if earlier and (earlier._session.echo.echoes or not earlier.transport.is_closing()):
+            self._session.echo.take_over(earlier._session.echo)
+        self._latest[self.peer.host] = self
+        if len(self._latest) > MAX_ADDRESSES:
+            del self._latest[next(iter(self._latest))]
+
     def lost(self) -> None:
         self._session.close()
+        if self._latest.get(self.peer.host) is self and not self._session.echo.echoes:
+            del self._latest[self.peer.host]
         super().lost()
 
     def send(self, reply: bytes) -> bool:
