@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 
 
@@ -32,9 +33,14 @@ def refusal(file: Path | str, line: int | None, cause: str, fix: str) -> ConfigE
 
 
 def did_you_mean(word: str, known: Collection[str], otherwise: str = "") -> str:
-    if close := get_close_matches(word[:100].lower(), known, n=1, cutoff=0.65):
-        return f"did you mean `{close[0]}`?"
+    if close := _closest(word[:100].lower(), tuple(known)):
+        return f"did you mean `{close}`?"
     return otherwise or f"use one of {', '.join(known)}"
+
+
+@lru_cache(maxsize=256)  # the search is slow, and a table can repeat one mistake in every row
+def _closest(word: str, known: tuple[str, ...]) -> str:
+    return "".join(get_close_matches(word, known, n=1, cutoff=0.65))
 
 
 def quoted(text: str) -> str:

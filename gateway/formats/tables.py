@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 
 from gateway.formats.problems import refusal
@@ -15,7 +15,9 @@ from southbound import Row, Table
 # In order of preference: a comma is the likeliest to be part of a cell, so it comes last.
 DELIMITERS = "\t;,"
 _SAMPLE_LINES = 200
-_SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\s]*', re.IGNORECASE)
+_SAMPLE_WORDS = _SAMPLE_LINES * MAX_COLUMNS
+_SEP_LINE = re.compile(r'\s*+"?sep=(.)"?(?:[,;]|[^\S\n])*+(?=\n)', re.IGNORECASE)
+_LINE = re.compile(r"\S.*")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|Н/Д|[A-ZА-Я/0]+[!?])")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -88,30 +90,33 @@ def _sheet_rows(data: bytes, name: str | Path, heading_tests: HeadingTests) -> l
 
 
 def _text_rows(text: str, name: str | Path, heading_tests: HeadingTests) -> list[Row]:
-    lines = text.rstrip("\n").split("\n")
-    if len(lines) > MAX_ROWS:
-        raise refusal(name, None, f"the table has more than {MAX_ROWS:,} rows", "shorten it")
-    first = next((index for index, line in enumerate(lines) if line.strip()), 0)
-    if declared := _SEP_LINE.fullmatch(lines[first]):
-        delimiter, lines[first] = declared[1], ""
+    text = text.rstrip("\n") + "\n"
+    if declared := _SEP_LINE.match(text):
+        delimiter, above = declared[1], declared[0].count("\n")
         if delimiter not in DELIMITERS + "|":
-            raise refusal(name, first + 1, f"{delimiter!r} cannot part cells", "use , or ;")
+            raise refusal(name, above + 1, f"{delimiter!r} cannot part cells", "use , or ;")
+        text = "\n" * above + text[declared.end() :]
     else:
-        delimiter = _find_delimiter(lines, heading_tests)
-    return [row for row in _split(lines, delimiter, name) if any(row.cells)]
+        delimiter = _find_delimiter(text, heading_tests)
+    filled = (row for row in _split(text, delimiter, name) if any(row.cells))
+    rows = list(islice(filled, MAX_ROWS + 1))
+    if len(rows) > MAX_ROWS:
+        raise refusal(name, None, f"the table has more than {MAX_ROWS:,} rows", "shorten it")
+    return rows
 
 
-def _find_delimiter(lines: list[str], heading_tests: HeadingTests) -> str:
+def _find_delimiter(text: str, heading_tests: HeadingTests) -> str:
     """The delimiter beside the known heading, or else the one that most lines have."""
-    sample = [line.strip() for line in lines if not re.match(r'\s*$|\s*"?#', line)]
-    del sample[_SAMPLE_LINES:]
+    lines = (found[0].rstrip() for found in _LINE.finditer(text))
+    sample = list(islice((s for s in lines if not s.startswith(("#", '"#'))), _SAMPLE_LINES))
+    top = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]).lower()
     for is_heading in heading_tests:
         for line, delimiter in product(sample, DELIMITERS):
-            cells = [cell.strip().strip('"').lower() for cell in line.split(delimiter)]
+            cells = [cell.strip().strip('"').lower() for cell in line.split(delimiter, MAX_COLUMNS)]
             if len(cells) > 1 and any(map(is_heading, cells)):
                 return delimiter
         # The heading is there with no delimiter beside it, so the weaker tests are not tried.
-        words = re.findall(r"\w+", "\n".join(lines[:_SAMPLE_LINES]).lower())
+        words = {found[0] for found in islice(re.finditer(r"\w+", top), _SAMPLE_WORDS)}
         if any(map(is_heading, words)):
             break
     votes: Counter[str] = Counter()
@@ -123,10 +128,15 @@ def _find_delimiter(lines: list[str], heading_tests: HeadingTests) -> str:
     return max(DELIMITERS, key=votes.__getitem__) if votes else ","
 
 
-def _split(lines: list[str], delimiter: str, name: str | Path) -> Iterator[Row]:
-    text, position, number = "\n".join(lines) + "\n", 0, 1
+def _split(text: str, delimiter: str, name: str | Path) -> Iterator[Row]:
+    """`text` ends with a line feed."""
+    position, number = 0, 1
+    empty_rows = re.compile(rf"[\s{re.escape(delimiter)}]*\n")
     while position < len(text):
-        line = lines[number - 1]
+        if empty := empty_rows.match(text, position):
+            position, number = empty.end(), number + empty[0].count("\n")
+            continue
+        line = text[position : text.index("\n", position)]
         cells, end = line.split(delimiter, MAX_COLUMNS), position + len(line) + 1
         if '"' in line and line.lstrip().startswith("#"):
             # A stray quote in a comment ends with its line.

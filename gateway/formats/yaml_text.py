@@ -17,6 +17,8 @@ MAX_SIZE = 2 * MEGABYTE
 MAX_DEPTH = 32
 MAX_VALUES = 100_000
 """Keys and values, with each alias counted as all that it stands for."""
+MAX_CHARACTERS = 16_000_000
+"""In keys and values, counted likewise."""
 
 KeyPath = Sequence[str | int]
 
@@ -53,6 +55,7 @@ class _Node(NamedTuple):
     size: int = 1
     depth: int = 0
     typed: "UnquotedValue | None" = None
+    characters: int = 0
 
 
 @dataclass
@@ -166,7 +169,7 @@ class _Builder:
         self._stream = _events(text, name)
         self._environment = environment
         self._anchors: dict[str, _Node] = {}
-        self._count = 0
+        self._count = self._characters = 0
 
     def document(self) -> _Node:
         root = _Node(None, 1)
@@ -180,15 +183,15 @@ class _Builder:
         return root
 
     def _node(self, event: Any, depth: int, *, is_key: bool = False) -> _Node:
-        line, before = event.start_mark.line + 1, self._count
+        line, before, characters = event.start_mark.line + 1, self._count, self._characters
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
                 fix = "define it above with &, or put a value that starts with * in quotes"
                 raise refusal(self._name, line, "an alias without an anchor", fix)
             node = self._anchors[event.anchor]
-            self._spend(node.size, depth + node.depth, line)
+            self._spend(node.size, node.characters, depth + node.depth, line)
             return node
-        self._spend(1, depth, line)
+        self._spend(1, len(getattr(event, "value", "")), depth, line)
         if event.tag and not str(event.tag).startswith("tag:yaml.org,2002:"):
             self._report(line, "tags are not supported", "put a value that starts with ! in quotes")
         if isinstance(event, events.ScalarEvent):
@@ -205,7 +208,7 @@ class _Builder:
             value = values if is_map else list(values.values())
             node = _Node(value, line, children, self._count - before, height)
         if event.anchor:
-            self._anchors[event.anchor] = node
+            self._anchors[event.anchor] = node._replace(characters=self._characters - characters)
         return node
 
     def _until_end(self) -> Iterator[Any]:
@@ -280,10 +283,12 @@ class _Builder:
 
         return _VARIABLE.sub(substitute, text)
 
-    def _spend(self, values: int, depth: int, line: int) -> None:
+    def _spend(self, values: int, characters: int, depth: int, line: int) -> None:
         self._count += values
-        if self._count > MAX_VALUES:
-            cause = f"more than {MAX_VALUES:,} values, counting what aliases stand for"
+        self._characters += characters
+        if (many := self._count > MAX_VALUES) or self._characters > MAX_CHARACTERS:
+            limit = f"{MAX_VALUES:,} values" if many else f"{MAX_CHARACTERS:,} characters"
+            cause = f"more than {limit}, counting what aliases stand for"
             raise refusal(self._name, line, cause, "use fewer aliases, or split the site")
         if depth > MAX_DEPTH:
             cause = f"nested more than {MAX_DEPTH} deep"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -154,6 +154,7 @@ def _claims(header: Header, keys: dict[int, str]) -> Iterator[tuple[int, int, st
             yield rank, place, column, _reader(column or "point", key, remark)
 
 
+@lru_cache(maxsize=1024)  # a workbook can repeat one text in every cell
 def _column_of(heading: str) -> tuple[str, int, str]:
     """The column, the heading's rank among its names, and a remark such as its unit."""
     if len(heading) > LONGEST_HEADING or heading.startswith("#"):

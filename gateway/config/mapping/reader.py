@@ -12,7 +12,7 @@ from gateway.config.mapping.header import Header, find_header, names_points, rea
 from gateway.config.mapping.table import PLACING, MappingFile, ParsedRow, summarised
 from gateway.formats.problems import Problem, quoted, refusal
 from gateway.formats.sheets import unguarded
-from gateway.formats.tables import is_comment, is_workbook, read_rows
+from gateway.formats.tables import is_comment, is_workbook, read_rows, without_empty_end
 from southbound import Row
 
 VERSION = 1
@@ -30,6 +30,10 @@ def read_mapping(data: bytes, name: Path | str) -> MappingFile:
     rows = rows_of(data, name)
     _check_version(rows, name)
     start = find_header(rows, name)
+    if is_workbook(data):  # no comma has split a cell, so one beyond the header is in a column
+        line, headings = rows[start]
+        missing = max(len(row.cells) for row in rows) - len(headings)
+        rows[start] = Row(line, headings + ("",) * missing)
     header = read_header(rows[start], name)
     mapping = MappingFile(name, header, problems=header.problems)
     body = list(_body(rows[:start], rows[start + 1 :], mapping))
@@ -73,8 +77,9 @@ def _body(above: Sequence[Row], below: Sequence[Row], mapping: MappingFile) -> I
             cause = f"{name} is above the header, and is taken for a title"
             mapping.report(row.line, cause, "move the header up, or put # first", warning=True)
     first_is_text = not any(columns[c].place == 0 for c in columns.keys() & {"point", *PLACING})
+    headings = without_empty_end(mapping.header.row.cells)
     for row in below:
-        if row.cells == mapping.header.row.cells:  # as after joining two tables
+        if without_empty_end(row.cells) == headings:  # as after joining two tables
             continue
         if not is_comment(row):
             yield row
@@ -99,10 +104,16 @@ def _holds_data(row: Row, place: int) -> bool:
 def _report_ignored_columns(body: Sequence[Row], mapping: MappingFile) -> None:
     header = mapping.header
     unsound = {parsed.line for parsed in mapping.rows if not parsed.sound}
+    held = {
+        place
+        for row in body
+        if row.line not in unsound
+        for place, (heading, cell) in enumerate(zip(header.row.cells, row.cells, strict=False))
+        if _holds_data(row, place) and (heading or cell[0] != "#")
+    }
     for place in sorted(header.ignored):
         heading = header.row.cells[place]
-        held = (row for row in body if _holds_data(row, place) and row.line not in unsound)
-        if header.misspelt(place) or any(heading or row.cells[place][0] != "#" for row in held):
+        if header.misspelt(place) or place in held:
             what = f"the column {quoted(heading)}" if heading else f"column {place + 1}"
             cause = f"{what} is ignored" + ("" if heading else ", since it has no heading")
             cause += ", since it holds only notes" if place in header.notes else ""

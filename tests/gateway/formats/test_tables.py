@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from gateway.formats.problems import ConfigError
 from gateway.formats.tables import read_table
-from gateway.formats.workbook import MAX_UNPACKED
+from gateway.formats.xlsx_parts import MAX_UNPACKED
 from southbound import InvalidValue
 from southbound.pwm.schedule import read_schedule
 from tests.gateway.config.reports import workbook
@@ -112,8 +112,7 @@ REFUSED = {
     "rows": (lambda: b"a\n" * 100_001, "more than 100,000 rows"),
     "columns": (lambda: b"a," * 256, "more than 256 columns"),
     "quoted columns": (lambda: b'"a",' * 256, "more than 256 columns"),
-    "far cell": (lambda: workbook([], lambda book: book.active.cell(10**6, 1, 1)), "100,000 rows"),
-    "cells": (lambda: zipped(b"<c/>" * 1_000_001), "more than 1,000,000 cells"),
+    "far cell": (lambda: workbook([], lambda book: book.active.cell(1, 257, 1)), "256 columns"),
     "zip bomb": (lambda: zipped(bytes(MAX_UNPACKED + 1)), "unpacks to more than 32 MB"),
     "lying zip bomb": (zip_that_understates_its_size, "BadZipFile"),
 }
