@@ -11,7 +11,7 @@ from tests.support.rig import ROOT
 pytestmark = pytest.mark.timeout(400)
 
 # Until the gateway copes with them. Then delete both, and require the exit code 0.
-LEFT_OUT = ("--without", "slow_lines", "rtu_echo", "other_units", "restore", "split_frames")
+LEFT_OUT = ("--without", "slow_lines", "other_units", "restore", "split_frames")
 KNOWN_BROKEN = {"an age does not count from its request", "history has no gap"}
 
 

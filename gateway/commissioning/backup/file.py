@@ -16,6 +16,7 @@ from gateway.formats.text import printable, read_file
 from gateway.formats.yaml_text import Document, read_yaml
 from southbound import Driver, Pace, Point, Setpoint, Value
 
+MAX_PROBLEMS = 100  # finding what a misspelt name means takes milliseconds
 VERSIONS = ("1", "2")
 # The version comes first, so that any part of a backup shows that it needs an end.
 FIRST_LINE, LAST_LINE = f"version: {VERSIONS[-1]}", "end: of backup"
@@ -77,12 +78,12 @@ def dump(target: Target, contents: Contents) -> str:
 
 
 def load(path: Path, target: Target) -> Backup:
-    """Raises ConfigError with every problem."""
+    """Raises ConfigError with the problems."""
     return parse(read_file(path), path, target)
 
 
 def parse(data: bytes, path: Path | str, target: Target) -> Backup:
-    """`path` is for messages. Raises ConfigError with every problem."""
+    """`path` is for messages. Raises ConfigError with the problems."""
     # Before parsing, which a cut can upset. Without its zeros, UTF-16 shows the same marks.
     marks = data.replace(b"\0", b"").decode("ascii", "ignore")
     _check_whole(marks, path)
@@ -100,8 +101,11 @@ def parse(data: bytes, path: Path | str, target: Target) -> Backup:
         list(_warnings(top, marks, path)),
         document,
     )
-    known, problems = set(setting_names(target.driver)), []
+    known, problems = set(setting_names(target.driver)), list[Problem]()
     for name, text in settings.items():
+        if len(problems) == MAX_PROBLEMS:
+            problems.append(backup.problem(name, "the settings from here on were not checked"))
+            break
         if name not in known:
             problems.append(
                 document.problem(

@@ -67,6 +67,15 @@ async def test_odd_values_come_back(tmp_path, driver, odd):
     assert "circuit2.curve.base_temperature" not in dev.content["settings"]
 
 
+async def test_only_so_many_misspelt_settings_are_looked_up(tmp_path):
+    async with bench(tmp_path, "on2") as dev:
+        lines = "".join(f"  nothing{n}: 1\n" for n in range(300))
+        dev.file.write_text(f"version: 1\ndriver: on2\nsettings:\n{lines}")
+        output = str(await dev.restore(code=1))
+    assert output.count("there is no setting") == 100
+    assert "from here on were not checked" in output
+
+
 def any_value(point, dice):
     if point.type is bool:
         return dice.random() < 0.5
