@@ -6,10 +6,10 @@ each change once and in time, and reads it back.
 
 Read points.py, blocks.py and actions.py (what a driver declares), driver.py (its contract) and
 link.py (its hold on the line). Then read line.py and device.py (what a caller uses),
-write_transaction.py with sent_changes.py (one write), and late_replies.py. survey.py checks a
-driver's assumptions.py on a real unit. simulator.py, simulated_line.py and conformance.py test a
-driver without one. repeated_hour.py dates an archive's records when summer time ends. The other
-files hold the types and helpers that these use.
+write_transaction.py with sent_changes.py (one write), late_replies.py and identity.py (which unit
+answers). survey.py checks a driver's assumptions.py on a real unit. simulator.py, simulated_line.py
+and conformance.py test a driver without one. repeated_hour.py dates an archive's records when
+summer time ends. The other files hold the types and helpers that these use.
 
 The package never imports the gateway, and these files find drivers only through registry.py. The
 names exported here, and `southbound.conformance`, are the project's public Python surface.

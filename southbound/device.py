@@ -25,6 +25,7 @@ from southbound.errors import (
     OutcomeUnknown,
     Refused,
 )
+from southbound.identity import IdentityCheck
 from southbound.late_replies import catch_up, read_present
 from southbound.link import Link, Progress
 from southbound.local_time import from_device, to_device
@@ -58,7 +59,7 @@ class Device:
         self.on_line_change: Callable[[], None] = lambda: None
         self._scheduler = scheduler
         self.zone = zone
-        self._connected_on: Connection | None = None
+        self._identity = IdentityCheck(driver)
         self._last_bug = ""
         self._backlog = backlog
         scheduler.devices[self] = None
@@ -81,7 +82,7 @@ class Device:
 
     def reconnect(self) -> None:
         """Have the driver meet the unit anew: it may have been restarted or replaced."""
-        self._connected_on = None
+        self._identity.passed_on = None
 
     async def read(
         self, block: Block, *, retries: int | None = None, turn: float = math.inf
@@ -137,6 +138,7 @@ class Device:
                 del wanted[name]
         if not wanted:
             return idle
+        self._identity.note_write(wanted)
         latest = monotonic() + patience
 
         async def transaction(link: Link) -> dict[str, Written]:
@@ -192,12 +194,15 @@ class Device:
                 if link.commands and isinstance(failure, (*UNREACHABLE, DriverFault)):
                     raise OutcomeUnknown(f"{name} was cut short: {failure}") from error
                 raise failure from None
+            if action.read_only and action.needs_connect:  # polls have passed, and may know more
+                self._identity.raise_if_refused()
             doubt = records.doubt if isinstance(records, Records) else ""
             return Records((from_device(record, self.zone) for record in records), doubt)
 
         priority = BACKGROUND if action.read_only else CHANGE
         due = None if action.read_only else self._due(deadline)
-        return await self._transact(transaction, priority, due, connect=action.needs_connect)
+        connect = action.needs_connect or bool(self._identity.expected and not action.read_only)
+        return await self._transact(transaction, priority, due, connect)
 
     async def keep_alive(self, period: float) -> None:
         while True:
@@ -228,7 +233,8 @@ class Device:
         try:
             pushed = list(self.driver.overhear(data))
             for block, reading in pushed:
-                self._publish(block, reading, monotonic() - self._scheduler.settings.latency)
+                if not self._holds_back(connection, block, reading):
+                    self._publish(block, reading, monotonic() - self._scheduler.settings.latency)
                 if answer := self.driver.acknowledge(block, reading):
                     connection.interject(self.driver, answer, self._scheduler.settings.echo)
         except DeviceError as error:
@@ -283,9 +289,8 @@ class Device:
         link = Link(scheduler, connection, self.driver, totals, self.zone, self._backlog, retries)
         link.deadline, busy_before = deadline, totals.busy
         try:
-            if connect and self._connected_on is not connection:
-                await self.driver.connect(link)
-                self._connected_on = connection
+            if connect and self._identity.passed_on is not connection:
+                await self._identity.run(link, connection)
             if connect and priority is CHANGE:
                 await catch_up(self.driver, link)
             link.background = priority is BACKGROUND
@@ -306,8 +311,17 @@ class Device:
             self._publish(block, reading, link.asked_since)
         return reading
 
+    def _holds_back(self, connection: Connection, block: Block, reading: Reading) -> bool:
+        if not self._identity.is_due(connection):
+            return False
+        check_measurements(block, reading)
+        values, delay = aware_values(block, reading, self.zone), self._scheduler.settings.latency
+        self._identity.hold_back(connection, block, values, delay)
+        return True
+
     def _publish(self, block: Block, reading: Reading, date: float) -> Record:
         check_measurements(block, reading)
+        self._identity.note_reading(block, reading)
         values = aware_values(block, reading, self.zone)
         self._reading_date = date
         self.on_reading(block, values)

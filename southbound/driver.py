@@ -73,6 +73,8 @@ class Driver(ABC):
     """If set, `keep_alive` runs this often while the line is open, whatever else happens."""
     keep_alive_limit: ClassVar[float | None] = None
     """Seconds without one after which the device does harm. It bounds a pause of its line."""
+    _identity_at_connect: Reading | None = None
+    """A `connect` that reads the serial number leaves it here, which saves asking again."""
 
     _heartbeat: Heartbeat | None = None
     """For `overhear`: that of the modem through which the bytes came."""
@@ -122,6 +124,9 @@ class Driver(ABC):
 
     async def connect(self, link: Link) -> None:  # noqa: B027
         """Learn what the unit is, with reads only. Runs first, and again after any outage."""
+
+    def _forget_unit(self) -> None:  # noqa: B027
+        """The serial number has changed: drop what `connect` keeps over an outage."""
 
     @abstractmethod
     async def read(self, link: Link, block: Block) -> Reading:

@@ -177,6 +177,7 @@ class DeviceAdder:
             device = draft.free_device_name(device_name(driver.name, driver.address))
             options = self._typed.options_of(type(driver))
             keys = {"driver": driver.name, "address": driver.address, "unit": unit}
+            keys["serial_number"] = str(each.facts.get("serial_number", "")).strip() or None
             draft.add_device(name, device, keys | {"options": options}, words(each.facts))
             added.append(Added(name, device, unit, each))
         return added

@@ -20,6 +20,7 @@ from gateway.config.unit_rules import Placed
 from gateway.formats.problems import ConfigError, did_you_mean, quoted
 from gateway.formats.yaml_text import KeyPath
 from southbound import Driver, driver_names, load_driver
+from southbound.identity import serial_block
 
 # A wheel holds the shipped mappings inside the package; a checkout, beside it.
 _PACKAGE = Path(__file__).parents[1]
@@ -69,6 +70,9 @@ class DeviceReader:
         if section.clock_sync and not (clock and clock.writable):
             cause = f"{driver.name} devices have no clock that can be set"
             self._findings.report((*path, "clock_sync"), cause, "remove `clock_sync`")
+        if section.serial_number and not serial_block(driver):
+            cause = f"{driver.name} devices tell no serial number"
+            self._findings.report((*path, "serial_number"), cause, "remove `serial_number`")
         if mapping.service_points and not section.service:
             cause = f"{name} maps service points ({', '.join(mapping.service_points[:5])})"
             fix = "writes to them are refused unless the device has `service: true`"

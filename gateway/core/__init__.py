@@ -7,6 +7,7 @@ event loop, so a block of values changes in one step. Only disk work runs in thr
     runtime      all that a server sees of the core, and the reload
     live_lines   the lines and devices that run; a reload changes only what differs
     live_device  one device: its store, poller and sender put together, and its actions
+    identity     which unit answers as a device, and what follows when it is another
     values/  writes/  alarms/  history/  state/
     pauses       lines that are handed over for service work
     callers      who asks, with which role, and the result that they get

@@ -9,6 +9,7 @@ from typing import Any
 
 from gateway.config.site import DevicePlan
 from gateway.core.callers import Caller, Result, permission
+from gateway.core.identity import Identity
 from gateway.core.services import Services
 from gateway.core.state.audit import AuditEntry
 from gateway.core.values.health import Health
@@ -45,6 +46,8 @@ class LiveDevice:
         self._services = services
         self._poller = Poller(plan, device, self.store, self.health, services.stalls)
         self._polling: asyncio.Task[None] | None = None
+        self.identity = Identity(self.store, self.health, self.sender, services)
+        self.identity.follow(plan, line, device, self._poller)
 
     @property
     def name(self) -> str:
@@ -58,6 +61,7 @@ class LiveDevice:
     def stop(self) -> None:
         """Leaves no cycle, or removed devices would pile up until a long garbage collection."""
         self.store.close()
+        self.identity.detach()
         self.stop_reading()
         self.health.on_offline = lambda: None
         self.sender.on_tried = lambda in_doubt: None
@@ -92,6 +96,7 @@ class LiveDevice:
             if same_unit:
                 poller.take_over_from(self._poller)
             self._poller = poller
+        self.identity.follow(plan, line, device, self._poller)
         if timezone != self.timezone:
             self.timezone = timezone
             timed = [b for b in self.driver.blocks if any(p.type is datetime for p in b.points)]

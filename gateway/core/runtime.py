@@ -14,6 +14,7 @@ from gateway.config.site import Site
 from gateway.core.alarms.alarms import Alarm, Alarms
 from gateway.core.alarms.duplicate_modems import watch_duplicate_modems
 from gateway.core.alarms.system import SystemAlarm
+from gateway.core.alarms.wrong_units import WrongUnitAlarms
 from gateway.core.callers import OK, Caller, Client, Result, Trust, permission
 from gateway.core.events import Event
 from gateway.core.history.recorder import History
@@ -23,6 +24,7 @@ from gateway.core.pauses import Pauses
 from gateway.core.services import Services
 from gateway.core.stalls import Stalls
 from gateway.core.state.audit import Audit, AuditEntry
+from gateway.core.state.serial_numbers import SerialNumbers
 from gateway.core.state.users import Users
 from gateway.core.tasks import SupervisedTasks
 from gateway.core.values.health import show_counters
@@ -71,8 +73,21 @@ class Runtime:
         self._reloading = asyncio.Lock()
         self._stopping = False
         self._clock_values = clocks = ClockValues(site.state)
+        self._serial_numbers = numbers = SerialNumbers(site.state)
+        refusal_changed: Event[None] = Event()
+        wrong_units = WrongUnitAlarms(self.alarms)
+        for event in (refusal_changed, self.reloaded):
+            event.listen(lambda _: wrong_units.show(self.devices))
         self._live_lines = LiveLines(
-            Services(self.audit, clocks, self.tasks, self.stalls, self.changed.emit)
+            Services(
+                self.audit,
+                clocks,
+                self.tasks,
+                self.stalls,
+                self.changed.emit,
+                numbers,
+                refusal_changed,
+            )
         )
         self.pauses = Pauses(self._live_lines, self.audit)
         self._clock_syncs: dict[tuple[LiveDevice, Driver], asyncio.Task[None]] = {}
@@ -105,6 +120,7 @@ class Runtime:
         for task in self._own_tasks:
             task.cancel()
         await self._clock_values.saved()
+        await self._serial_numbers.saved()
         await asyncio.to_thread(self.audit.close)
 
     async def stop_lines(self) -> None:
@@ -203,6 +219,7 @@ class Runtime:
                 await self.audit.on_disk()
             self._audit_alarm.show(self.audit.trouble)
             await self._clock_values.saved()
+            await self._serial_numbers.saved()
             await asyncio.sleep(AUDIT_PERIOD)
 
 

@@ -104,7 +104,10 @@ class Art01Driver(Driver):
 
     async def connect(self, link: Link) -> None:
         self._searched, self._valve_answered = {}, False
-        await self._read_identity(link)
+        self._identity_at_connect = await self._read_identity(link)
+
+    def _forget_unit(self) -> None:
+        self._head, self._searched = Head(), {}
 
     async def read(self, link: Link, block: Block) -> Reading:
         if block is self._live:

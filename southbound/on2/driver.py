@@ -126,6 +126,9 @@ class On2Driver(Driver):
         )
         return (*resets, upload)
 
+    def _forget_unit(self) -> None:
+        self._watch.forget_status()
+
     def overhear(self, data: bytes) -> Iterable[tuple[Block, Reading]]:
         mend = self._heartbeat.mend_pushed if self._heartbeat else None
         return [(self._status_block, each) for each in self._watch.hear(data, monotonic(), mend)]

@@ -13,6 +13,7 @@ from gateway.commissioning.scan.planning import Plan, Probe, Search
 from gateway.commissioning.scan.port import Heard, identify
 from gateway.core.live_lines import LiveLine
 from southbound import Address, LineDown, NotSupported, Refused
+from southbound.identity import WrongUnit
 from southbound.settings import Endpoint
 
 
@@ -26,7 +27,10 @@ async def probe_beside(
         raise NotSupported(f"{probe.driver.name} cannot be asked for on line {line.plan.name}")
     # A device with a hazard has its line to itself, so any other that answers rules it out.
     risks = Hazards(Endpoint.parse(line.plan.port)).of_probe(probe)
-    if risks and not any(device.health.online for device in line.devices):
+    answering = (
+        d.health.online or isinstance(d.health.offline_because, WrongUnit) for d in line.devices
+    )
+    if risks and not any(answering):
         kind = risks[0].kind
         raise Refused(
             f"no device of line {line.plan.name} answers, so a {kind.title} may be there, "

@@ -1,10 +1,10 @@
 """The site file, key by key."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import Field, StringConstraints
 
 from gateway.config.sections.history import HistorySection
 from gateway.config.sections.modbus import ModbusSection
@@ -33,6 +33,10 @@ class DeviceSection(Section):
     """The protocol that the device speaks."""
     address: str | None = None
     """The device's address on its line."""
+    serial_number: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)] | None = (
+        None
+    )
+    """The unit's serial number. Any other unit gets no writes and gives no values."""
     options: dict[str, Any] = Field(default_factory=dict, repr=False)
     """The driver's own options."""
     description: str = ""

@@ -7,6 +7,7 @@ alarms are set by whichever part has the trouble. No alarm ever writes to the pl
     alarms            the state of each condition, and its acknowledgement
     system            the gateway's own alarms, whose message names the present cause
     duplicate_modems  one of those, for each line that two modems claim
+    wrong_units       another, for each device whose unit has the wrong serial number
 
 It reads devices and their stores. The servers listen to `Alarms.changed`.
 """

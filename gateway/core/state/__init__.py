@@ -8,6 +8,7 @@ power cut leaves it whole. A file that cannot be read or written stops only what
     folder       takes the folder, and raises an alarm while it cannot be used
     audit        who changed what, and how it ended; `audit_files` is its form on disk
     users        names, roles and password hashes
+    serial_numbers  the unit that each device had last
     last_site    a copy of the last site that ran, for `--fallback`
     search       finds the folder when the site file cannot be loaded
     site_identity    tells whether a command means the site file that runs on the folder

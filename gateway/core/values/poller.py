@@ -95,6 +95,19 @@ class Poller:
             self._doubted = True
             self._probe_now()
 
+    def check_identity(self, at_once: bool = True) -> None:
+        """Probe now, or else after the usual rest of a device that is offline."""
+        self._doubted = True
+        if at_once:
+            self._probe_due = 0.0
+        self._wake()
+
+    def heard_before_check(self) -> None:
+        """A pushed block waits for the serial number. Offline, only the first one hurries it."""
+        if self._health.online or not self._woken_by_push:
+            self._woken_by_push = not self._health.online
+            self.check_identity()
+
     def read_everything_again(self) -> None:
         self._schedule.restart()
         self._wake()

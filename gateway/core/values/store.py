@@ -216,6 +216,20 @@ class Store:
     def mark_all_stale(self) -> None:
         self.mark_stale(self._max_age)
 
+    def forget_unit(self) -> None:
+        """Another unit answers. Not even a client that accepts stale values gets the old one's."""
+        self.mark_all_stale()  # history records this, and nothing of a point that is waiting
+        changed: list[str] = []
+        for origin, known in self._known.items():
+            if known.quality is not Quality.WAITING and (
+                isinstance(origin, Block) or not self.catalogue.sources[origin].diagnostic
+            ):
+                first = self._at_first(origin)
+                known.values, known.quality = first.values, first.quality
+                known.time, known.received = first.time, first.received
+                changed += self.catalogue.names_from[origin]
+        self._announce(changed)
+
     def expire(self) -> None:
         """Mark what is overdue. A timer does this, unless the process was stalled."""
         now, next_due, good = monotonic(), math.inf, Quality.GOOD

@@ -52,6 +52,12 @@ class ClockValues:
         del self._of[device][time]
         self.save()
 
+    def doubt(self, device: str) -> None:
+        """Another unit has taken none of these times, and they are too old to be sent to it."""
+        if device in self._of:
+            self._of[device] = dict.fromkeys(self._of[device], False)
+            self.save()
+
     def rename(self, old: str, new: str) -> None:
         if old in self._of:
             self._of[new] = self._of.get(new, {}) | self._of[old]

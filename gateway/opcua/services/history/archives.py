@@ -31,7 +31,7 @@ class Archives:
     """A fetch can take minutes, so all columns and all pages of a range share one."""
 
     def __init__(self) -> None:
-        self._fetches: dict[tuple[LiveDevice, str, int, int, int], _Fetch] = {}
+        self._fetches: dict[tuple[LiveDevice, str | None, str, int, int, int], _Fetch] = {}
 
     async def records(
         self, device: LiveDevice, action: Action, span: tuple[int, int], limit: int, fresh: float
@@ -41,7 +41,7 @@ class Archives:
         They were fetched no earlier than `fresh`.
         """
         since, until = (min(max(time, EARLIEST), LATEST) for time in span)
-        key = device, action.name, since, until, limit
+        key = device, device.identity.served, action.name, since, until, limit
         fetch = self._fetches.get(key)
         if fetch is None or fetch.finished < fresh:
             self._make_room()

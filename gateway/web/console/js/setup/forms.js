@@ -7,7 +7,7 @@ import { arranged, keyFields, nameInput } from "./keys.js";
 import { review } from "./review.js";
 
 const USUAL_FOR_LINE = ["baud", "parity"];
-const USUAL_FOR_DEVICE = ["address", "unit", "description"];
+const USUAL_FOR_DEVICE = ["address", "unit", "description", "serial_number"];
 
 /** `site` is the answer to `setup`, with that to `setup/forms` as `forms`. */
 function showForm(site, title, content, edits) {
