@@ -290,7 +290,7 @@ class Device:
         link.deadline, busy_before = deadline, totals.busy
         try:
             if connect and self._identity.passed_on is not connection:
-                await self._identity.run(link, connection)
+                await self._identity.run(link, connection, self._publish)
             if connect and priority is CHANGE:
                 await catch_up(self.driver, link)
             link.background = priority is BACKGROUND
@@ -315,8 +315,8 @@ class Device:
         if not self._identity.is_due(connection):
             return False
         check_measurements(block, reading)
-        values, delay = aware_values(block, reading, self.zone), self._scheduler.settings.latency
-        self._identity.hold_back(connection, block, values, delay)
+        values, latency = aware_values(block, reading, self.zone), self._scheduler.settings.latency
+        self._identity.hold_back(connection, block, values, latency)
         return True
 
     def _publish(self, block: Block, reading: Reading, date: float) -> Record:

@@ -29,7 +29,7 @@ class IdentityListener(Protocol):
 
     def refused(self, error: WrongUnit) -> None: ...
 
-    def pushed_early(self, block: Block, values: Record) -> Callable[[], None]:
+    def pushed_early(self, block: Block, values: Record, latency: float) -> Callable[[], None]:
         """A block came before the check. Returns what serves it, should the unit pass."""
 
 
@@ -64,7 +64,9 @@ class IdentityCheck:
         if self.passed_on and (refusal := self._objection(self._number, GIVES_NONE)):
             self._refuse(refusal)
 
-    async def run(self, link: Link, connection: Connection) -> None:
+    async def run(
+        self, link: Link, connection: Connection, publish: Callable[[Block, Reading, float], object]
+    ) -> None:
         """Raises WrongUnit, or what kept the unit from answering."""
         try:
             began, self._driver._identity_at_connect = monotonic(), None
@@ -74,7 +76,10 @@ class IdentityCheck:
                 if reading and link.asked_since >= began:
                     self._judge(_number_in(reading))
                 else:
-                    self._judge(*await self._read_number(link))
+                    reading, why_none = await self._read(link)
+                    self._judge(_number_in(reading) if reading else None, why_none)
+                    if reading and self._block:
+                        publish(self._block, reading, link.asked_since)
                 self.raise_if_refused()
             self.passed_on = connection
         finally:
@@ -104,9 +109,11 @@ class IdentityCheck:
         """Whether the serial number is yet to be read on this connection."""
         return bool(self.listener and self._block) and self.passed_on is not connection
 
-    def hold_back(self, connection: Connection, block: Block, values: Record) -> None:
+    def hold_back(
+        self, connection: Connection, block: Block, values: Record, latency: float
+    ) -> None:
         """A pushed block waits for the check. What a refused unit sends is dropped."""
-        serve = self.listener and self.listener.pushed_early(block, values)
+        serve = self.listener and self.listener.pushed_early(block, values, latency)
         if serve and not self._refusal:
             self._early[block] = connection, serve
 
@@ -114,8 +121,8 @@ class IdentityCheck:
         if self._refusal:
             raise WrongUnit(self._refusal)
 
-    async def _read_number(self, link: Link) -> tuple[str | None, str]:
-        """The number, or why there is none. The probe tells a dead unit from one without it."""
+    async def _read(self, link: Link) -> tuple[Reading | None, str]:
+        """The number's block, or why not. The probe tells a dead unit from one that omits it."""
         while self._block:
             if self._went_unanswered:
                 await read_present(self._driver, link, self._driver.blocks[0])
@@ -129,7 +136,7 @@ class IdentityCheck:
                 self._went_unanswered = True
             else:
                 self._went_unanswered = False
-                return _number_in(reading), GIVES_NONE
+                return reading, GIVES_NONE
         return None, GIVES_NONE
 
     def _judge(self, number: str | None, why_none: str = GIVES_NONE) -> None:

@@ -88,14 +88,14 @@ class Identity:
         self._poller.check_identity(at_once=False)
         self._show(str(error))
 
-    def pushed_early(self, block: Block, values: Record) -> Callable[[], None]:
-        heard_at = self._services.stalls.unread_since()
+    def pushed_early(self, block: Block, values: Record, latency: float) -> Callable[[], None]:
+        date = self._services.stalls.unread_since() - latency
         self._poller.heard_before_check()
 
         def serve() -> None:
             if self._check and self._check.listener:
-                self._store.take_reading(block, values, heard_at)
-                self._health.block_read(block)
+                in_time = self._store.take_reading(block, values, date)
+                self._health.block_read(block, date, in_time)
 
         return serve
 

@@ -22,6 +22,7 @@ from southbound import (
     Pace,
     Record,
 )
+from southbound.identity import serial_block
 
 BUSY_PAUSE = 0.25
 # A long read lets the other devices of its line go first after this many seconds.
@@ -155,7 +156,7 @@ class Poller:
 
     async def _try_probe(self) -> None:
         """A device that is offline, or has had its retries already, gets a single attempt."""
-        self._doubted = False
+        self._doubted, began = False, monotonic()
         busy_before = self._device.totals.busy_polling
         retries = 0 if self._health.offline_because or self._long_unanswered() else None
         try:
@@ -169,6 +170,9 @@ class Poller:
                 self._probe_failures, self._probe_due, self._woken_by_push = 0, 0.0, False
                 self._schedule.restart()
                 self._schedule.done(self._probe, monotonic())
+                serial = serial_block(self._device.driver)
+                if serial and self._store.reading_since(serial, began) is not None:
+                    self._schedule.done(serial, monotonic())  # read on connecting
                 self._health.went_online()
 
     def _long_unanswered(self) -> bool:

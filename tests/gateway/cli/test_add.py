@@ -94,6 +94,7 @@ async def test_commands_that_save_at_once_lose_nothing(site):
         results = await asyncio.gather(*map(found_on, ports))
     await asyncio.gather(*(asyncio.to_thread(adder.save, found) for adder, found in results))
     assert sorted(each.section.unit for each in load_site(site).devices) == [1, 2, 3, 4]
+    assert {each.section.serial_number for each in load_site(site).devices} == {"T1"}
 
 
 async def test_without_a_yes_nothing_is_written(site):

@@ -58,7 +58,8 @@ async def test_read_write_and_call_with_one_audit_log(tmp_path, way):
 async def test_alone_it_sends_only_what_it_is_asked_to(tmp_path):
     async with plant(tmp_path, TOY + "      toy2: {driver: toy, address: 2}") as rig:
         assert (await gateway("read", rig.path, "toy1", "fan")).rows == [["fan", "off"]]
-    assert (rig.units["toy1"].requests, rig.units["toy2"].requests) == ([["get", "fan"]], [])
+    assert rig.units["toy1"].requests == [["get", "identity"], ["get", "fan"]]
+    assert rig.units["toy2"].requests == []
 
 
 @both_ways
@@ -87,7 +88,7 @@ async def test_a_silent_device_is_given_up_after_one_block(tmp_path):
         rig.units["dev"].silent = True
         ran = await gateway("read", rig.path, "dev", code=1)
         await until(lambda: rig.units["dev"].requests)
-        assert (ran.out, len(rig.units["dev"].requests)) == ("", 1)
+        assert (ran.out, rig.units["dev"].requests) == ("", [["get", "identity"], ["get", "live"]])
         assert "dev: no reply" in ran.err
     assert "dev: line down" in (await gateway("read", rig.path, "dev", code=1)).err
 

@@ -21,7 +21,7 @@ PLC = Caller("plc", Role.OPERATOR, cyclic=True, local=True)
 TCP, DIAL_IN = "tcp://127.0.0.1:$port", "listen://127.0.0.1:$port"
 MAPPING = "point,register,type,access\ntemperature1,0,int16,r\nvalve.manual,1,uint16,rw\n"
 TWO = """
-modbus: {listen: '127.0.0.1:$modbus'}
+modbus: {listen: '127.0.0.1:$modbus', writers: 127.0.0.1}
 lines:
   a: {port: $tmp/usb0, devices: {north: {driver: art01, address: 5, unit: 1, %s}}}
   b: {port: $tmp/usb1, devices: {south: {driver: art01, address: 5, unit: 2, %s}}}
@@ -206,6 +206,19 @@ async def test_the_command_line_refuses_another_unit_and_verify_tells_of_it(tmp_
             assert "00005002, not 5001" in ran.out + ran.err
         assert {request[2:3] for request in heard} == {b"R"}
         assert "00005002" in (await gateway("verify", rig.path, "dev")).out
+
+
+async def test_a_backup_is_neither_restored_to_another_unit_nor_made_of_it(tmp_path):
+    async with plant(tmp_path, one_device("rtm03", address=1, serial_number="3000001")) as rig:
+        unit, file = rig.units["dev"], tmp_path / "backup.yaml"
+        await gateway("backup", rig.path, "dev", file)
+        unit.set("serial_number", "42")
+        unit.set("name", "OTHER")
+        unit.applied.clear()
+        restored = await gateway("restore", rig.path, "dev", file, "--yes", code=1)
+        saved = await gateway("backup", rig.path, "dev", tmp_path / "other.yaml", code=1)
+        assert all("42, not 3000001" in ran.out + ran.err for ran in (restored, saved))
+        assert not unit.applied and not (tmp_path / "other.yaml").exists()
 
 
 async def test_a_station_that_is_not_the_right_one_has_no_status_served(tmp_path):

@@ -210,6 +210,7 @@ async def test_a_scan_of_a_held_port_finds_the_neighbour_between_the_polls(conso
         assert "another scan" in await refused(edit(site, found | {"scan": "old"}), 409)
         await applied(edit(site, found))
         assert [device.name for device in site.runtime.lines["bus"].devices] == ["toy1", "second"]
+        assert site.runtime.devices["second"].plan.section.serial_number == "T2"
         assert (await site.get("setup/scan", user="sara"))["scan"]["found"][0]["added"]
 
 
