@@ -38,7 +38,7 @@ async def looping_with_new_bytes(link, request, parse):
     [
         (calling_it_harmless, "flush ran 3 times"),
         (looping, "flush was tried again"),
-        (looping_with_new_bytes, "flush ran 2 times"),
+        (looping_with_new_bytes, "flush was tried again"),
     ],
 )
 def test_a_driver_that_repeats_a_command_fails(monkeypatch, fire, complaint):

@@ -196,8 +196,9 @@ def test_a_unit_too_slow_for_its_line_is_timed_and_gets_a_timeout_that_works(tmp
     timing = report.timing
     assert (timing.fastest, timing.slowest) == pytest.approx((0.8, 0.8))
     assert (timing.late, timing.timeout, timing.suggested_timeout) == (timing.replies, 0.5, 3)
-    assert "  timeout: 3s\n" in as_text(report)
-    assert not verified(tmp_path, Wire(unit_of("rtm03"), 0.8), "rtm03", "timeout: 3s,").troubles
+    assert "  latency: 1.5s\n" in as_text(report)
+    for key in ("timeout: 3s,", "latency: 1.5s,"):
+        assert not verified(tmp_path, Wire(unit_of("rtm03"), 0.8), "rtm03", key).troubles
 
 
 def test_it_sends_nothing_more_once_a_reload_has_taken_its_device_away(tmp_path):

@@ -126,7 +126,7 @@ async def test_a_silent_device_gets_its_retries_once(tmp_path, monkeypatch):
         asked = []
         device.health.on_offline = lambda: asked.extend(unit.requests[before:])
         await until(lambda: asked)
-        assert len(asked) == 3 + 1
+        assert [request[1] for request in asked] == ["fan", "fan", "live"]  # the last is the probe
 
 
 async def test_reloads_do_not_keep_a_dead_device_online(tmp_path, monkeypatch):

@@ -52,7 +52,7 @@ def test_sound_mappings(check_mapping, table):
         ("point,scale\nlamp,2", "`scale` is for numbers"),
         ("point,alarm\nserial_number,>1", "`alarm` is for numbers"),
         ("point,min,max\nlimit.low,30,20", "no value"),
-        ("point,min\nlimit.low,95", "within 0 to 90"),
+        ("point,min\nlimit.low,95", "the device takes 0 to 90"),
         ("point,register,type,scale,access\nlimit.low,0,int16,0.001,rw", "overflows int16"),
         ("point,register,type,scale,access\nlimit.low,0,uint16,-1,rw", "overflows uint16"),
         ("point,register,type,offset,access\nlimit.low,0,uint16,-65445,rw", "65535 in the"),
