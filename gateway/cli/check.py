@@ -56,7 +56,7 @@ def schema() -> None:
 
 @contextlib.contextmanager
 def _without_collector() -> Iterator[None]:
-    """A check leaves next to no cycles, and looking for them, also at exit, takes a fifth of it."""
+    """A check leaves next to no garbage cycles, and looking for them takes a fifth of its time."""
     gc.disable()
     try:
         yield

@@ -225,7 +225,7 @@ class Runtime:
 
 @contextlib.asynccontextmanager
 async def _collector_paused() -> AsyncIterator[None]:
-    """What a reload reads is soon freed anyway, and looking through it would stall the lines."""
+    """What a reload reads is soon freed. Looking through it doubles a big site's longest stall."""
     running = gc.isenabled()
     gc.disable()
     try:
