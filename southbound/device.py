@@ -291,6 +291,8 @@ class Device:
         try:
             if connect and self._identity.passed_on is not connection:
                 await self._identity.run(link, connection, self._publish)
+            elif connect and priority is CHANGE:
+                await self._identity.confirm(link, self._publish)
             if connect and priority is CHANGE:
                 await catch_up(self.driver, link)
             link.background = priority is BACKGROUND

@@ -89,8 +89,14 @@ class IdentityCheck:
                     if heard_on is connection:
                         serve()
 
+    async def confirm(self, link: Link, publish: Callable[[Block, Reading, float], object]) -> None:
+        """Before a change. A unit on a bus can be replaced without a new connection."""
+        if self.expected and self._block:
+            reading = await read_present(self._driver, link, self._block)
+            publish(self._block, reading, link.asked_since)
+
     def note_reading(self, block: Block, reading: Reading) -> None:
-        """Raises WrongUnit. A unit on a bus can be replaced without a new connection."""
+        """Raises WrongUnit."""
         if block is self._block and self.listener:
             number = _number_in(reading)
             if number != self._number:

@@ -23,7 +23,7 @@ from southbound.errors import (
 from southbound.sent_changes import SentChanges
 from southbound.transport.backlog import Backlog
 from southbound.transport.connection import Connection, Parser
-from southbound.transport.heartbeat import ask_until_sure
+from southbound.transport.heartbeat import Heartbeat, ask_until_sure
 from southbound.transport.scheduler import Scheduler
 from southbound.transport.timing import LineTiming
 from southbound.transport.traffic import Totals
@@ -89,6 +89,10 @@ class Link:
         return self._scheduler.settings.timeout or self._driver.timeout
 
     @property
+    def _heartbeat(self) -> Heartbeat | None:
+        return self._connection.heartbeat
+
+    @property
     def _timing(self) -> LineTiming:
         return self._scheduler.timing
 
@@ -105,7 +109,7 @@ class Link:
     ) -> T:
         """Send a request that changes nothing, again if need be, and return its reply."""
         retries_left = self.retries if retries is None else retries
-        heartbeat = self._connection.heartbeat
+        heartbeat = self._heartbeat
         if self._changes and not harmless:
             retries_left, heartbeat = 0, None
 

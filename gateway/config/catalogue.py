@@ -40,7 +40,7 @@ class PointCatalogue:
         for name, origin in self.origin_of.items():
             self.names_from.setdefault(origin, []).append(name)
         self.unmapped_blocks = [block for block in self._blocks if not self.names_from[block]]
-        self._pollings: dict[tuple[float, float, LineTiming], Polling] = {}
+        self._pollings: dict[tuple[object, ...], Polling] = {}
 
     def find(self, name: str) -> Point | None:
         """Mapped or not."""
@@ -50,9 +50,14 @@ class PointCatalogue:
         """For another device of the same kind, whose driver may have made blocks of its own."""
         return self if tuple(driver.blocks) == self._blocks else PointCatalogue(driver, self.rows)
 
-    def polling(self, poll: float, settings_poll: float, timing: LineTiming) -> Polling:
-        if (key := (poll, settings_poll, timing)) not in self._pollings:
+    def polling(
+        self, poll: float, settings_poll: float, timing: LineTiming, watched: Block | None
+    ) -> Polling:
+        """`watched` is polled with the settings, whether or not it is mapped."""
+        if (key := (poll, settings_poll, timing, watched)) not in self._pollings:
             periods = self._periods({Pace.LIVE: poll, Pace.SETTINGS: settings_poll})
+            if watched and periods.get(watched) is None:
+                periods[watched] = settings_poll
             max_age = {b: timing.max_pushed_age(b.max_age or math.inf) for b in self._blocks}
             for block, period in periods.items():
                 if period is not None:

@@ -13,6 +13,7 @@ from gateway.config.sections.opcua import NAMESPACE, OpcUaSection
 from gateway.config.sections.site_file import DeviceSection
 from gateway.config.sections.web import WebSection
 from southbound import Driver, LineSettings
+from southbound.identity import serial_block
 from southbound.transport.timing import LineTiming
 
 
@@ -31,7 +32,9 @@ class DevicePlan:
 
     @property
     def polling(self) -> Polling:
-        return self.catalogue.polling(self.section.poll, self.section.settings_poll, self.timing)
+        section = self.section
+        watched = serial_block(self.driver) if section.serial_number else None
+        return self.catalogue.polling(section.poll, section.settings_poll, self.timing, watched)
 
     @property
     def write_deadline(self) -> float:

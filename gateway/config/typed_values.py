@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 
 from gateway.formats.problems import quoted
 from southbound import InvalidValue, Point, Value
-from southbound.local_time import from_device
+from southbound.local_time import both_instants, from_device, repeated_hour
 
 SWITCH = {
     **dict.fromkeys(("on", "true", "yes", "да", "вкл", "истина", "ja", "wahr"), True),
@@ -20,6 +20,8 @@ _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[0-9]{1,3}(?:\s[0-9]{3})+(?:[.,][0-9]+)?")
 _CLOCK = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?")
 _DOTTED_DATE = re.compile(r"([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})(?![0-9]),?")
+# When summer time ends an hour comes twice, and a range that begins or ends in it takes in both.
+PASS_OF_RANGE_END = {"since": 0, "from": 0, "until": 1, "to": 1}
 
 
 def parse(point: Point, text: str, zone: tzinfo | None = None) -> Value:
@@ -28,7 +30,9 @@ def parse(point: Point, text: str, zone: tzinfo | None = None) -> Value:
         return text
     try:
         if point.type is datetime:
-            return datetime.now(zone) if is_now(point, text) else _time(text.strip(), zone)
+            return (
+                datetime.now(zone) if is_now(point, text) else _time(text.strip(), zone, point.name)
+            )
         word = text.strip().lower()
         return _switch(word) if point.type is bool else _number(point, word)
     except ValueError as error:
@@ -37,6 +41,15 @@ def parse(point: Point, text: str, zone: tzinfo | None = None) -> Value:
 
 def is_now(point: Point, text: str) -> bool:
     return point.type is datetime and text.strip().lower() in NOW
+
+
+def instant_of(moment: datetime, zone: tzinfo | None, name: str) -> datetime:
+    """A time that was typed for this point or argument, with or without an offset."""
+    if moment.tzinfo:
+        return moment
+    if name in PASS_OF_RANGE_END and repeated_hour(moment, zone):
+        return both_instants(moment, zone)[PASS_OF_RANGE_END[name]]
+    return from_device({"": moment}, zone)[""]
 
 
 def _switch(word: str) -> bool:
@@ -91,7 +104,7 @@ def _time_of_day(word: str, unit: str) -> int | float:
     return int(count) if count.is_integer() else count
 
 
-def _time(text: str, zone: tzinfo | None) -> datetime:
+def _time(text: str, zone: tzinfo | None, name: str) -> datetime:
     if re.match(r"[0-9]{1,2}/[0-9]{1,2}/", text):
         raise ValueError("could have the day or the month first: write 31.12.2026 or 2026-12-31")
     if date := _DOTTED_DATE.match(text):
@@ -99,6 +112,6 @@ def _time(text: str, zone: tzinfo | None) -> datetime:
     text = re.sub(r"(?<=[ T])(?=[0-9]:)", "0", " ".join(text.split()))
     try:
         moment = datetime.fromisoformat(text)
-        return (moment if moment.tzinfo else from_device({"": moment}, zone)[""]).astimezone(zone)
+        return instant_of(moment, zone, name).astimezone(zone)
     except (ValueError, OverflowError):
         raise ValueError("is not `now` or a time such as 2026-12-31T23:30 or 31.12.2026") from None

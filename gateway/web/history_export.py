@@ -14,6 +14,7 @@ from typing import Any, Self
 from gateway.commissioning import ToolError, names, values
 from gateway.config.sections.values import parse_duration
 from gateway.config.site import DevicePlan, Site
+from gateway.config.typed_values import instant_of
 from gateway.core.history.reader import Bucket
 from gateway.core.history.recording import Recording, bucket_width
 from gateway.core.history.rows import SECOND, HistoryRow, Stored, microseconds, moment_of, restored
@@ -22,7 +23,6 @@ from gateway.formats.problems import quoted
 from gateway.formats.sheets import Cell, Format, Sheet, render, text_of
 from gateway.web.wire import encode, left_open
 from southbound import Point, Value
-from southbound.local_time import from_device
 
 USUAL_RANGE = 86400 * SECOND
 LATEST = microseconds(datetime.fromisoformat("9000-01-01T00:00Z"))
@@ -179,8 +179,7 @@ def _time(key: str, text: str, now: int, zone: tzinfo) -> int:
         elif re.fullmatch(r"[\d.]+ ?[a-z]+", text):
             found = max(now - microseconds(parse_duration(text)), 0)
         else:
-            moment = datetime.fromisoformat(text)
-            found = microseconds(moment if moment.tzinfo else from_device({"": moment}, zone)[""])
+            found = microseconds(instant_of(datetime.fromisoformat(text), zone, key))
     if not 0 <= found <= LATEST:
         raise ToolError(
             f"`{key}`: {quoted(text)} is not a time since 1970 such as 2026-12-31T23:30, "

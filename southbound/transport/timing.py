@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from southbound.settings import LineSettings
 
 TRIPS_BEFORE_A_CHANGE = 4
-"""A write waits for the poll under way, reads the block, and may unlock the device or ask it."""
+"""A write waits for the poll under way, reads the serial number and the block, and unlocks."""
 TRIPS_OF_A_WRITE = 8
 """From there it sends the change, looks for its effect, and reads it back."""
 

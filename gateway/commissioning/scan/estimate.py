@@ -1,9 +1,8 @@
 """What a driver does to find that nobody is there: it is run against no line at all."""
 
-import contextlib
 from typing import NamedTuple, TypeVar
 
-from southbound import Driver, LineSettings, Link, NoReply
+from southbound import DeviceError, Driver, LineSettings, Link, NoReply
 from southbound.transport.connection import Parser
 
 T = TypeVar("T")
@@ -25,6 +24,10 @@ class _SilentLink(Link):
     @property
     def timeout(self) -> float:
         return (self._settings.timeout or self._driver.timeout) + self._settings.latency
+
+    @property
+    def _heartbeat(self) -> None:
+        return None
 
     async def stays_silent(self, parse: Parser[T], seconds: float) -> bool:
         self.seconds += seconds
@@ -48,7 +51,11 @@ class _SilentLink(Link):
 
 async def against_silence(driver: Driver, settings: LineSettings) -> Silence:
     link = _SilentLink(driver, settings)
-    with contextlib.suppress(Exception):  # the real line reports any fault
+    try:
         await driver.connect(link)
         await driver.read(link, driver.blocks[0])
+    except DeviceError:
+        pass
+    except Exception:  # the real line reports the fault; until then any byte may be sent
+        link.sent += bytes(range(256))
     return Silence(link.seconds or driver.timeout, link.sent)

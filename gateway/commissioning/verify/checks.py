@@ -23,6 +23,7 @@ from southbound import (
     Value,
 )
 from southbound.blocks import check_measurements
+from southbound.identity import SERIAL_NUMBER, same_number
 from southbound.settings import Endpoint
 from southbound.survey import UnitSurvey
 
@@ -68,10 +69,19 @@ async def verify(line: LiveLine, name: str) -> Verification:
             driver=driver.name,
             line=line.plan.name,
             silence=silence,
+            wrong_unit=_wrong_unit(line, name, read),
             assumptions=checked,
             blocks=blocks,
             timing=_timing(unit, line.plan),
         )
+
+
+def _wrong_unit(line: LiveLine, name: str, read: Record) -> str | None:
+    expected = next(each.plan.section.serial_number for each in line.devices if each.name == name)
+    number = read.get(SERIAL_NUMBER)
+    if expected and number is not None and not same_number(str(number), expected):
+        return f"the unit has serial number {number}, not {expected}"
+    return None
 
 
 def readable_blocks(unit: UnitSurvey) -> list[Block]:

@@ -62,6 +62,8 @@ class Verification(BaseModel):
     line: str
     silence: str | None
     """Why nothing valid came from the device, if nothing did."""
+    wrong_unit: str | None = None
+    """Set if the unit is not the one that the device's `serial_number` names."""
     assumptions: list[Checked]
     blocks: list[BlockRead]
     """As read with the mended options."""
@@ -70,6 +72,7 @@ class Verification(BaseModel):
     def translated(self, texts: Callable[[str], str]) -> Self:
         report = self.model_copy(deep=True)
         report.silence = report.silence and texts(report.silence)
+        report.wrong_unit = report.wrong_unit and texts(report.wrong_unit)
         for each in report.assumptions:
             for field in ("text", "seen", "symptom", "remedy", "compare"):
                 setattr(each, field, texts(getattr(each, field)))
@@ -91,11 +94,14 @@ class Verification(BaseModel):
             "blocks that fail": sum(each.result == "failed" for each in self.blocks),
             "replies later than the timeout": self.timing.late if self.timing else 0,
         }
-        return [f"{what}: {count}" for what, count in counts.items() if count]
+        counted = [f"{what}: {count}" for what, count in counts.items() if count]
+        return [self.wrong_unit, *counted] if self.wrong_unit else counted
 
 
 def as_text(report: Verification) -> str:
     lines = [f"{report.device} ({report.driver}) on line {report.line}"]
+    if report.wrong_unit:
+        lines += ["", f"The gateway does not serve it: {report.wrong_unit}"]
     if report.silence:
         lines += ["", f"Nothing valid came from it: {report.silence}"]
         lines += ["Check the wiring, the address, `baud` and `parity`; `gateway scan` can help."]

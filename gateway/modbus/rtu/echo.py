@@ -4,6 +4,10 @@ The reply to function 5, 6 or 22 is its request again, so its echo looks like a 
 copy of each such reply is ignored: one reply has at most one echo, so the master's retry is served.
 Any other reply is unmistakable, and shows whether the link echoes. Where it does not, nothing is
 ignored. Echoes are taken to come in the order of their replies.
+
+The copy that was ignored may have been the master's, with the echo still to come. Served then, the
+echo would undo any write that the master has made since. So after each other write, one more copy
+is ignored, for as long as the echo may be on its way.
 """
 
 import logging
@@ -17,6 +21,7 @@ from gateway.modbus.rtu.framing import MAX_BUFFERED, MAX_FRAME, STRAY, is_reques
 log = logging.getLogger(__name__)
 
 REPLY_EQUALS_REQUEST = (5, 6, 22)
+WRITES = (*REPLY_EQUALS_REQUEST, 15, 16, 23)
 # Seconds for which an echo is awaited: on a link that may echo, and on one that is known to.
 MAYBE_WITHIN, KNOWN_WITHIN = 15.0, 60.0
 # Unmistakable replies that must stay away before repeats are served, and before tests end.
@@ -35,6 +40,8 @@ class _Sent(NamedTuple):
 class _Reply:
     last_sent: float
     unreturned: deque[_Sent] = field(default_factory=lambda: deque(maxlen=MAX_REMEMBERED))
+    last_ignored: _Sent | None = None
+    """Of which a copy has been ignored, which need not have been its echo."""
 
 
 class EchoFilter:
@@ -51,6 +58,8 @@ class EchoFilter:
         self._unframed = b""
         """What was passed on since the last whole request or echo."""
         self._last_was_unmistakable = False
+        self._longest_delay = 0.0
+        """Of the unmistakable echoes."""
         self._stayed_away = 0
         self._repeats = 0
         self._warned = False
@@ -107,6 +116,8 @@ class EchoFilter:
             elif self._may_become_echo(rest, size, awaited, loose):
                 self._held, rest = rest, b""
             elif size:
+                if rest[1] in WRITES and self._await_again(rest[:size], since):
+                    awaited = self._awaited(since)
                 requests, rest = requests + loose + rest[:size], rest[size:]
                 loose = self._unframed = b""
             else:
@@ -147,10 +158,28 @@ class EchoFilter:
         before = (self._unframed + loose)[-MAX_FRAME:]
         return not any(is_request(before[start:] + data) for start in range(len(before)))
 
+    def _await_again(self, write: bytes, since: float) -> bool:
+        """Returns whether any echo is owed again, now that the master has sent this write."""
+        # Twice the longest delay seen leaves room for a link that varies.
+        window = 2 * self._longest_delay if self.echoes else 0 if self._trusted else MAYBE_WITHIN
+        owed = False
+        for data, reply in self._replies.items():
+            if (sent := reply.last_ignored) and data != write and since - sent.at < window:
+                reply.unreturned.appendleft(sent)
+                reply.last_ignored, owed = None, True
+        return owed
+
     def _returned(self, echo: bytes, since: float) -> None:
         sent = self._oldest_awaited(echo, since)
         assert sent
         self._replies[echo].unreturned.remove(sent)
+        if echo[1] in REPLY_EQUALS_REQUEST:
+            self._replies[echo].last_ignored = sent
+        else:
+            self._longest_delay = max(self._longest_delay, since - sent.at)
+            for reply in self._replies.values():  # all that was sent before it has had its echo
+                if reply.last_ignored and reply.last_ignored.at < sent.at:
+                    reply.last_ignored = None
         if self.echoes:
             return
         if echo[1] not in REPLY_EQUALS_REQUEST:

@@ -34,6 +34,7 @@ class Bus(asyncio.Protocol):
         self.transport: asyncio.Transport | None = None
         self.configure(section, units)
         self._session = RtuSession(self, dispatcher, SERIAL_CLIENT)
+        self.echo = self._session.echo
 
     def configure(self, section: SerialSection, units: Container[int]) -> None:
         self.section, self.units = section, units
@@ -46,7 +47,7 @@ class Bus(asyncio.Protocol):
         self.transport = transport  # type: ignore[assignment]
 
     def data_received(self, data: bytes) -> None:
-        self._session.echo.echoes |= self.section.echo
+        self.echo.echoes |= self.section.echo
         self._session.feed(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -109,8 +110,12 @@ class SerialSlave:
 
     async def _keep_open(self) -> None:
         alarm = SystemAlarm(self._alarms, "modbus_serial", "The Modbus RTU port is not open")
+        earlier = None
         while section := self._section:
             self._bus = bus = Bus(self._dispatcher, section, self._units)
+            if earlier:  # the echoes of the last opening may still come
+                bus.echo.take_over(earlier)
+            earlier = bus.echo
             try:
                 transport = await SerialPort(section.port, section.settings).open(bus)
                 with contextlib.ExitStack() as stack:

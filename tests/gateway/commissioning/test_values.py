@@ -1,4 +1,4 @@
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -98,3 +98,9 @@ def test_a_pattern_is_a_name_a_folder_or_a_wildcard():
 
 def test_address_lists():
     assert drivers.addresses(["1,3-5", "0A1B", "4"]) == ["1", "3", "4", "5", "0A1B"]
+
+
+@pytest.mark.parametrize(("end", "hours"), [("since", 2), ("until", 1)])
+def test_a_range_in_the_hour_that_comes_twice_takes_in_both(end, hours):
+    moment = values.parse(Setpoint(end, datetime, ""), "2026-10-25T02:00", BERLIN)
+    assert moment.utcoffset() == timedelta(hours=hours)

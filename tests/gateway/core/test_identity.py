@@ -205,7 +205,7 @@ async def test_the_command_line_refuses_another_unit_and_verify_tells_of_it(tmp_
             ran = await gateway(command, rig.path, "dev", *rest, code=1)
             assert "00005002, not 5001" in ran.out + ran.err
         assert {request[2:3] for request in heard} == {b"R"}
-        assert "00005002" in (await gateway("verify", rig.path, "dev")).out
+        assert "00005002, not 5001" in (await gateway("verify", rig.path, "dev", code=1)).out
 
 
 async def test_a_backup_is_neither_restored_to_another_unit_nor_made_of_it(tmp_path):
@@ -271,3 +271,17 @@ def test_check_refuses_a_key_that_cannot_be_obeyed(tmp_path, driver, key, cause)
     rig.save(one_device(driver, serial_number=key))
     (problem,) = [each for each in check_site(rig.path).problems if not each.warning]
     assert cause in str(problem)
+
+
+@pytest.mark.parametrize("found_by", ["a write", "a poll"])
+async def test_a_unit_that_is_swapped_on_an_open_line_is_found(tmp_path, found_by):
+    period = "1h" if found_by == "a write" else "200ms"
+    async with plant(tmp_path, site(serial_number="5001", settings_poll=period)) as rig:
+        put(rig, art01(5001))
+        async with rig.gateway() as runtime:
+            put(rig, stranger := art01(5002))
+            if found_by == "a write":
+                result = await set_point(runtime.devices["dev"], "valve.manual", True)
+                assert "5002" in result.message and not stranger.applied
+            await until(lambda: alarm(runtime))
+            assert not runtime.devices["dev"].health.online

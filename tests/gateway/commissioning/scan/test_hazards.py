@@ -1,8 +1,9 @@
 import pytest
 
 from gateway.commissioning import ToolError
+from gateway.commissioning.scan.estimate import against_silence
 from gateway.commissioning.scan.planning import Search, plan
-from southbound import SimulatedLine, load_driver
+from southbound import LineSettings, SimulatedLine, load_driver
 from tests.support.command import gateway
 from tests.support.rig import BUILT_IN
 from tests.support.virtual_port import Notes, Wire, unit
@@ -126,3 +127,14 @@ async def test_on_a_real_port():
         ran = await gateway("scan", bus.on_pty(), "--driver", "rtm03", "--address", 1, code=1)
     assert "PWM lighting controller" in ran.err
     assert bus.heard.replace(GV, b"") == b"" != bus.heard
+
+
+async def test_a_probe_whose_bytes_cannot_be_foreseen_counts_as_harmful(monkeypatch):
+    async def faulty(self, link):
+        raise AttributeError
+
+    kind = load_driver("rtm03")
+    sound = await against_silence(kind(7), LineSettings())
+    monkeypatch.setattr(kind, "connect", faulty)
+    assert sound.sent[0] == 7 and 0x01 not in sound.sent
+    assert 0x01 in (await against_silence(kind(7), LineSettings())).sent

@@ -81,6 +81,7 @@ async def test_a_late_echo_is_not_obeyed_even_at_the_first_exchange(link):
             assert await s.wire.ask(press, len(press)) == press
             await unanswered(s.wire, b"", press[:3], press[3:])
             assert rings(s.toy) == total
+        await unanswered(s.wire, PRESS)  # it may be the first echo, behind the later writes
         assert await s.wire.ask(PRESS, 8) == PRESS
         assert await s.wire.ask(PRESS + PRESS, 8) == PRESS  # an echo, glued to a real repeat
         assert (await s.wire.ask(PRESS + READ, 7), rings(s.toy)) == (VALUE, 5)
@@ -217,3 +218,32 @@ def test_echoes_that_lag_behind_further_requests_are_never_passed_on(seed):
         assert echo.admits(request)
         echo.expect(reply := VALUE if request == READ else request, now)
         on_the_way.append((now, reply))
+
+
+@pytest.mark.parametrize("delay", [None, 3.0])
+def test_a_late_echo_never_lands_after_the_masters_next_write(delay):
+    """With a `delay`, the echo of a read has shown that the link echoes."""
+    link, other = EchoFilter("link"), framed(1, bytes.fromhex("06 0003 0001"))
+
+    def passed(data, at):
+        return b"".join(filter(None, link.without(data, at)))
+
+    if delay:
+        link.expect(VALUE, 0)
+        assert not passed(VALUE, delay)
+    link.expect(PRESS, 10)
+    assert not passed(PRESS, 11)  # the master's repeat, which is taken for the echo
+    assert passed(other, 12) == other
+    link.expect(other, 12)
+    assert not passed(PRESS, 13) and not passed(other, 15)  # the two echoes
+    assert passed(PRESS, 30) == PRESS
+
+
+def test_writes_may_alternate_on_a_link_that_echoes_at_once():
+    link, other = EchoFilter("link"), framed(1, bytes.fromhex("06 0003 0001"))
+    link.expect(VALUE, 0)
+    assert not any(link.without(VALUE, 0.01))
+    for at, write in enumerate([PRESS, other] * 3, 1):
+        assert [*link.without(write, at)] == [write]
+        link.expect(write, at)
+        assert not any(link.without(write, at + 0.01))

@@ -37,8 +37,9 @@ export function askToVerify(site, device, canSave) {
   });
 }
 
-function findings({ silence, assumptions, blocks, timing }) {
+function findings({ silence, wrong_unit, assumptions, blocks, timing }) {
   if (silence) return notice("bad", t("Nothing valid came from the device"), silence);
+  if (wrong_unit) return notice("bad", t("Another unit answers"), wrong_unit);
   const failed = blocks.filter((block) => block.result === "failed");
   const sound = !failed.length && !timing?.late && assumptions.every((a) => a.verdict !== "fails");
   const group = (tone, label, items) =>
