@@ -14,12 +14,17 @@ PROGRESS_PERIOD = 0.1
 
 
 class LiveSession:
-    """`find` gives the device of a name before each step, or raises to end the work."""
+    """`find` gives the device of a name before each step, or raises to end the work.
 
-    def __init__(self, find: Callable[[str], LiveDevice], caller: Caller) -> None:
+    `place` is the arrival of the request that asks for the work, which may read before it writes.
+    """
+
+    def __init__(
+        self, find: Callable[[str], LiveDevice], caller: Caller, place: Arrival | None = None
+    ) -> None:
         self._find = find
         self._caller = caller
-        self._place: Arrival | None = None
+        self._place = place
 
     async def read(self, device: str, names: Iterable[str]) -> dict[str, Value | None]:
         try:

@@ -24,7 +24,7 @@ from gateway.translation import Texts
 from gateway.web.api import views
 from gateway.web.api.devices import DEVICE, MAX_POINTS
 from gateway.web.api.jobs import File, alone, permit, with_room
-from gateway.web.backend import BACKEND, CALLER, device_of, runtime_of
+from gateway.web.backend import ARRIVAL, BACKEND, CALLER, device_of, runtime_of
 from gateway.web.languages import texts_of
 from gateway.web.replies import HTTP_STATUS, ApiError, Body, answer, body_of
 from gateway.web.wire import encode, encode_result
@@ -56,7 +56,8 @@ class Job:
         self.texts = texts_of(request)
         self.caller, self.device = request[CALLER], device_of(request)
         self._backend, self._driver = request.app[BACKEND], self.device.driver
-        runtime, session = runtime_of(request), LiveSession(self._same_unit, self.caller)
+        runtime = runtime_of(request)
+        session = LiveSession(self._same_unit, self.caller, request[ARRIVAL])
         line = runtime.lines[self.device.line].plan
         self.target = Target(
             runtime.site, line, self.device.plan, lambda *_: contextlib.nullcontext(session)

@@ -1,5 +1,6 @@
 import base64
 
+from gateway.commissioning.backup import restore
 from tests.support.rig import TOY
 from tests.support.waiting import until
 
@@ -68,3 +69,19 @@ async def test_a_bad_file_or_a_lost_device_changes_nothing(console):
         await until(lambda: site.runtime.lines["bus"].line.down)
         reply = await post(site, "backup")
         assert (reply.status, "text" in reply.data) == (503, False)
+
+
+async def test_a_restore_does_not_undo_a_write_that_came_while_it_compared(console, monkeypatch):
+    async with console(SITE, toy_csv=MAPPING) as site:
+        toy, compare = site.rig.units["toy1"], restore.compare
+        saved = file((await post(site, "backup")).data["text"])
+        toy.state |= {"limit.low": 10.0}
+
+        async def compare_beside_a_write(*arguments):
+            assert (await post(site, "write", values={"limit.low": 15})).status == 200
+            return await compare(*arguments)
+
+        monkeypatch.setattr(restore, "compare", compare_beside_a_write)
+        reply = await post(site, "restore", file=saved)
+        assert reply.data["results"]["limit.low"]["outcome"] == "abandoned"
+        assert toy.state["limit.low"] == 15
