@@ -254,6 +254,16 @@ class Device:
     def line_changed(self) -> None:
         self.on_line_change()
 
+    @property
+    def _is_unidentified(self) -> bool:
+        """The connection is new, and the unit on it has not yet told its serial number."""
+        connection = self._scheduler.connection
+        return connection is not None and self._identity.is_due(connection)
+
+    async def _identify(self, deadline: float) -> None:
+        """Check the unit now, with a write's priority. Raises DeviceError."""
+        await self._transact(lambda link: asyncio.sleep(0), CHANGE, deadline)
+
     def _due(self, deadline: float | None) -> float:
         return monotonic() + (
             self._scheduler.timing.write_deadline if deadline is None else deadline

@@ -106,7 +106,11 @@ class Sender:
         try:
             async with self.queue.take(request.deadline, counted=not request.queued):
                 self._queued.pop(request, None)
-                ending = self._first_ending(IN_TURN, request) or await self._send(request)
+                ending = (
+                    await self._identify(request)
+                    or self._first_ending(IN_TURN, request)
+                    or await self._send(request)
+                )
                 results = self._conclude(request, ending, had_turn=True)
         except Busy as busy:
             self._queued.pop(request, None)
@@ -114,6 +118,16 @@ class Sender:
         if isinstance(ending, dict) and any(written.sent for written in ending.values()):
             await self._services.audit.on_disk()
         return results
+
+    async def _identify(self, request: Request) -> Ending | None:
+        """After a redial, readings and repeats may be those of a unit that is no longer there."""
+        if self._health.online and self._device._is_unidentified:
+            try:
+                await self._device._identify(request.deadline.at)
+            except DeviceError as error:
+                self.on_tried([])
+                return error
+        return None
 
     def _first_ending(self, checks: Sequence[Check], request: Request) -> Ending | None:
         return next(filter(None, (check(self, request) for check in checks)), None)
@@ -153,7 +167,8 @@ class Sender:
         return objection
 
     def held_and_idle(self, request: Request) -> Ending | None:
-        return None if self.queue.under_way else self.held(request)
+        must_wait = self.queue.under_way or self._device._is_unidentified
+        return None if must_wait else self.held(request)
 
     def held(self, request: Request) -> Ending | None:
         since = max(monotonic() - self._timing.fresh, self._changed_at)

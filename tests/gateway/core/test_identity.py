@@ -160,6 +160,27 @@ async def test_a_write_that_is_first_on_a_new_connection_is_refused_and_all_reco
             assert (await set_point(device, "valve.manual", True)).ok
 
 
+async def test_no_write_is_answered_from_memory_until_a_new_connection_is_checked(tmp_path):
+    writes = {"valve.manual": True, "clock": datetime(2030, 1, 1, tzinfo=UTC)}
+    async with plant(tmp_path, site(poll="1h", serial_number="5001")) as rig:
+        put(rig, art01(5001))
+        async with rig.gateway() as runtime:
+            device = runtime.devices["dev"]
+
+            async def repeat_after_redial(serial):
+                heard = put(rig, art01(serial))
+                device._device.reconnect()  # as on a new connection, which polls have not yet met
+                items = [Item(device, *pair) for pair in writes.items()]
+                return [result.ok for result in await write(PLC, items)], heard
+
+            for name, value in writes.items():
+                assert (await set_point(device, name, value, PLC)).ok
+            told, heard = await repeat_after_redial(5001)
+            assert told == [True, True] and [request[2:3] for request in heard] == [b"R"]
+            told, heard = await repeat_after_redial(5002)
+            assert told == [False, False] and {request[2:3] for request in heard} == {b"R"}
+
+
 async def test_a_reload_follows_the_key_and_a_new_name(tmp_path):
     async with plant(tmp_path, site()) as rig:
         put(rig, art01(5001))
