@@ -248,9 +248,13 @@ class History(Recording):
         if cell.quality is not Quality.WAITING:
             last, now = self._latest[cell], monotonic()
             since = max(cell.since, last.since + 0.001) if last else now
-            unchanged = since == cell.since and cell.quality is not Quality.STALE
-            moment = microseconds(cell.time if unchanged else time.time() - (now - since))
-            row = _Row((cell.device, cell.point.name), moment, cell.value, cell.quality, since)
+            if last and cell.quality is Quality.STALE:
+                # By its last reading's clock: the host's may have been stepped since.
+                moment = cell.time + cell.age - (now - since)
+            else:
+                moment = cell.time if since == cell.since else time.time() - (now - since)
+            series = cell.device, cell.point.name
+            row = _Row(series, microseconds(moment), cell.value, cell.quality, since)
             self._unsaved.append(row)
             self._latest[cell] = row
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from unittest.mock import patch
 
 from gateway.core.history.rows import SECOND, microseconds
 from gateway.core.values.store import Quality
@@ -39,6 +40,17 @@ def test_the_gap_of_a_freeze_begins_when_the_value_became_overdue(tmp_path):
     *_, (gap, stale), (back, good) = record(tmp_path, scene, line={})["temperature1"]
     assert (stale, good) == (Quality.STALE, Quality.GOOD)
     assert 15 <= gap <= 16 and 70 <= back <= 71
+
+
+def test_a_step_of_the_clock_during_a_freeze_does_not_put_off_the_gap(tmp_path):
+    async def scene(site):
+        await asyncio.sleep(10)
+        stall(60)
+        with patch.object(time, "time", lambda before=time.time: before() + 86400):
+            await asyncio.sleep(3)
+
+    *_, (gap, stale), (back, _) = record(tmp_path, scene, line={})["temperature1"]
+    assert stale is Quality.STALE and 15 <= gap <= 16 and back > 86400
 
 
 def test_a_value_that_was_asked_for_before_its_gap_began_still_ends_the_gap(tmp_path):
