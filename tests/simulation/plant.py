@@ -75,6 +75,9 @@ class Unit:
         for name, point in self._points.items():
             if point.kind in (Kind.MEASURED, Kind.SETPOINT, Kind.BLIND):
                 self._note(name, point.raw(held[name]))
+        for name in held:  # no client writes these, but they go along with one that is written
+            if name.endswith(".brightness") and name not in self._points:
+                self._note(name, held[name])
 
     def _note(self, name, value, by_gateway=False):
         changes = self._record.held[self.name, name]

@@ -23,6 +23,15 @@ EPOCH = 1_800_000_000
 SECONDS = 300
 LONGEST_RUN = 300
 """In real seconds."""
+COUNTED = {
+    "freeze": "freezes",
+    "full disk": "full disks",
+    "held bytes": "spells of held bytes",
+    "split frames": "spells of split frames",
+    "redial": "redials",
+    "other units": "visits of other units",
+}
+"""Faults, and their names in the summary."""
 
 
 class Result(NamedTuple):
@@ -98,6 +107,7 @@ class Runs:
             *((at, f"{name} misses a frame") for name, ats in record.unheard.items() for at in ats),
         ]
         lines = [f"{at:9.3f} {text}" for at, text in sorted(events, key=lambda event: event[0])]
+        links = world.settings["lines"].values()
         counts = record.operations + Counter(
             {
                 "seconds": round(self._clock.now - record.lives[0].since),
@@ -105,8 +115,10 @@ class Runs:
                 **Counter(f"ended by {life.what}" for life in record.lives[:-1]),
                 **Counter(f"told {request.told}" for request in record.requests),
                 "rows of history": len(record.history),
-                "freezes": sum(fault.what == "freeze" for fault in record.faults),
-                "full disks": sum(fault.what == "full disk" for fault in record.faults),
+                "restores": sum(request.via == "restore" for request in record.requests),
+                "slow lines": sum(link["latency"] > 0 for link in links),
+                "echoing lines": sum(link["echo"] is not None for link in links),
+                **Counter(COUNTED[fault.what] for fault in record.faults if fault.what in COUNTED),
             }
         )
         digest = hashlib.sha256(repr((lines, sorted(counts.items()))).encode()).hexdigest()[:12]

@@ -3,7 +3,7 @@
 import hashlib
 import json
 
-from tests.simulation import layout, unmended
+from tests.simulation import layout
 from tests.simulation.layout import DEVICES, LINES, Kind
 
 COLUMNS = "point,register,type,scale,bit,access,history,max,coil,trigger"
@@ -65,7 +65,6 @@ def write_site(folder, settings):
             section = _line(line, settings["lines"][line])
             lines.setdefault(line, section)["devices"][name] = _device(name, own)
             (folder / f"{name}.csv").write_text(_mapping(name, own))
-    unmended.replace_keys(lines, settings)
     site = {
         "version": 1,
         "timezone": settings["timezone"],

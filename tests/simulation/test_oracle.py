@@ -54,6 +54,14 @@ def an_old_value_long_after_a_change_at_the_panel(s, bad):
     s.land(WATER, 0, 30 if bad else 11)
 
 
+@breaks("not asked for")
+def an_unmapped_channel_long_after_a_restart(s, bad):
+    channel = "lamp", "channel3.brightness"
+    s.turn(channel, 70.0, 0)
+    s.turn(channel, 10.0, 10)
+    s.land(channel, 70.0, 30 if bad else 14, audited=False)
+
+
 @breaks("sent after its answer")
 def a_write_that_outlives_its_answer(s, bad):
     s.ask(WATER, 300, 10, Told.UNKNOWN if bad else Told.QUEUED)
@@ -203,10 +211,20 @@ def _fall_back(s, at, but=None):
 @breaks("the watchdog did not act")
 def a_second_device_that_is_crowded_out(s, bad):
     s.slow("spa", 1.2)
+    s.fault("down", 5, 10)  # neither is an excuse
+    s.fault("full disk", 30, 60)
     s.beat(range(42))
     _fall_back(s, 50, but=TUB)
     if not bad:
         s.land(TUB, SAFE[TUB], 70)
+
+
+@breaks("the watchdog did not act")
+def a_safe_value_that_waits_for_no_earlier_write(s, bad):
+    s.beat(range(42))
+    s.ask(("tub", "water.hysteresis"), 20, 47, Told.BUSY, takes=1 if bad else 9)
+    _fall_back(s, 50, but=TUB)
+    s.land(TUB, SAFE[TUB], 65)
 
 
 @breaks("an older write landed after a newer")
@@ -222,6 +240,14 @@ def a_watchdog_that_undoes_a_client(s, bad):
     s.beat(range(42))
     s.write(WATER, 400, 52 if bad else 45)
     _fall_back(s, 55)
+
+
+@breaks("an older write landed after a newer")
+def a_watchdog_that_a_freeze_put_off(s, bad):
+    s.beat(range(42))
+    s.fault("freeze", 42, 62)
+    s.write(WATER, 400, 72 if bad else 65)
+    _fall_back(s, 75 if bad else 69)
 
 
 @breaks("sent after its deadline")
@@ -281,6 +307,12 @@ def a_poll_during_service_work(s, bad):
 @breaks("history has a value that was never held")
 def a_shifted_reply(s, bad):
     s.recorded((10, -2 if bad else 0), (14, None))
+
+
+@breaks("history has a value that was never held")
+def a_row_that_is_dated_long_before_its_reading(s, bad):
+    s.turn(RECORDED, 71, 20 if bad else 13)
+    s.recorded((10, 71), (11, None))
 
 
 @breaks("history has no gap")

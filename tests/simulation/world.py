@@ -8,7 +8,7 @@ import random
 import re
 from time import monotonic
 
-from tests.simulation import cast, edits, faults, oracle, readers, site, unmended
+from tests.simulation import cast, edits, faults, oracle, readers, site
 from tests.simulation.client import PATIENT, Client
 from tests.simulation.layout import DEVICES, LINES, MODEM, SYNCED, Kind, devices_on
 from tests.simulation.line import Line
@@ -94,7 +94,6 @@ class World:
             self.note(f"ends: {what} {line or ''}")
 
     def intend(self, settings):
-        unmended.poll_slowly(settings)
         self.settings = settings
         self.record.sites.append(Period(settings, monotonic()))
 

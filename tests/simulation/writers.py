@@ -13,6 +13,7 @@ from tests.simulation.layout import (
     SPARE_HEARTBEAT,
     WATCHDOG_TIMEOUT,
 )
+from tests.simulation.oracle import bounds
 from tests.simulation.protocols import http, modbus
 from tests.simulation.record import Told
 
@@ -111,7 +112,10 @@ async def queue_and_follow(client, device, point):
         if not (before := await status()):
             continue
         request = await client.change(device, point, client.world.new_value(device, point))
-        for _ in range(100):
+        # If it wrote again too soon, it would take this write's result for the next one's.
+        allowed = bounds.of(client.world.record, device)
+        give_up = monotonic() + allowed.default_deadline + allowed.settled + allowed.begun
+        while monotonic() < give_up:
             await asyncio.sleep(0.3)
             after = await status()
             if not (request and request.life == len(client.world.record.lives)):
@@ -149,11 +153,16 @@ def _let_go(client, device, point):
 
 
 async def tap(client, device, point):
-    """A panel that only writes 1. After a timeout it writes 0, or its next press is a retry."""
+    """A panel that only writes 1. After a timeout it writes 0, or its next press is a retry.
+
+    A retry that is told "busy" has not fetched the answer that was lost.
+    """
     client = client.another(client.habit._replace(button=True))
     while True:
+        timeout_at = monotonic() + client.habit.timeout
         request = await client.change(device, point, 1, next(_wishes))
-        if request and request.answered == math.inf:
+        put_off = request and request.told is Told.BUSY and request.arrived >= timeout_at
+        if request and (request.answered == math.inf or put_off):
             while not (answer := await _let_go(client, device, point)) or answer[0] & 0x80:
                 await client.pause(0.5, 2)
         await client.pause(0.05, client.rng.choice((0.3, 3, 20)))

@@ -114,7 +114,8 @@ def watchdog_requests(record, device, point):
     for since, until, life in silences(record):
         times = [since]
         for stall in record.troubles(since - WATCHDOG_TIMEOUT, until, kinds=("freeze",)):
-            times += max(stall.until, since), stall.until + WATCHDOG_TIMEOUT
+            # Any part of the timeout may have been left when the stall began.
+            times += (max(stall.until + left, since) for left in range(int(WATCHDOG_TIMEOUT) + 1))
         for at in times:
             value, patience = SAFE[device, point], max(until - at, 0)
             yield Request(device, point, value, at, "watchdog", life=life, patience=patience)

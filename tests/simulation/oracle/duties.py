@@ -15,6 +15,7 @@ DEATH_SEEN = 0.1
 """The end of the process is on the record this much later than its closed ports."""
 FREE_CHANGES = 4
 """Before a setpoint counts as one that keeps changing."""
+DISK_FAULTS, RESTARTS = ("full disk", "slow disk"), ("stopping", "down")
 
 
 def ports_stay_open(record, verdict):
@@ -30,7 +31,7 @@ def uploads_finish(record, verdict):
         cut = request.point == "upload_firmware" and request.told in (Told.REFUSED, Told.UNKNOWN)
         if cut and request.answered <= record.lives[-1].until:
             faults = record.troubles(request.arrived - bounds.SETTLED, request.answered, PUSHES)
-            harmless = ("upload", "full disk", "slow disk")
+            harmless = ("upload", *DISK_FAULTS)
             if request.answered - request.arrived > 20 and all(f.what in harmless for f in faults):
                 verdict.fail("an upload was cut", str(request), request.answered)
 
@@ -40,16 +41,30 @@ def watchdog_acts(record, verdict):
     for (device, point), value in SAFE.items():
         allowed = bounds.of(record, device)
         for since, until, _ in silences(record):
-            end = since + allowed.safe_within
+            end = _turn(record, device, since) + allowed.safe_within
             left = record.left(device, point, value, end)
             if end > min(until, record.lives[-1].until) or (left and left.at >= since):
                 continue
             newer = arrived_between(record.requests, since, end)
             replaced = any((request.device, request.point) == (device, point) for request in newer)
-            able = _able(record, device, since - WATCHDOG_TIMEOUT, end)
+            last_beat = since - WATCHDOG_TIMEOUT
+            able = _able(record, device, last_beat, end, but=(*DISK_FAULTS, *RESTARTS))
+            # After a start, the gateway only has to meet the line's devices.
+            met = last_beat - bounds.SETTLED_ROUNDS * allowed.round
+            able = able and not record.troubles(met, end, kinds=RESTARTS)
             hurried = allowed.latency and _has_deadline(record, device, since, end)
             if able and not (replaced or hurried or _changing_mode(record, device, since, end)):
                 verdict.fail("the watchdog did not act", f"{device} {point}", since)
+
+
+def _turn(record, device, since):
+    """When the device's earlier writes are over. Nobody jumps the queue, not even the watchdog."""
+    allowed = bounds.of(record, device)
+    longest = allowed.deadline(device, 0, since) + allowed.begun
+    earlier = arrived_between(record.requests, since - longest, since)
+    return max(
+        [since, *(min(r.answered, r.arrived + longest) for r in earlier if r.device == device)]
+    )
 
 
 def writes_get_through(record, verdict):
@@ -64,9 +79,9 @@ def writes_get_through(record, verdict):
             verdict.fail("a healthy device got no write", f"{device} {last}", until)
 
 
-def _able(record, device, since, until):
+def _able(record, device, since, until, but=()):
     present = record.always_present(device, since - bounds.of(record, device).settled, until)
-    return present and calm(record, DEVICES[device].line, since, until)
+    return present and calm(record, DEVICES[device].line, since, until, but)
 
 
 def _has_deadline(record, device, since, until):

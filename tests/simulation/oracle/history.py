@@ -18,6 +18,7 @@ def check(record, verdict):
     """Up to the first step of the host's clock, after which a row's time is ambiguous."""
     device, name = RECORDED
     point, (first, *steps) = DEVICES[device].points[name], record.host_clock
+    allowed = bounds.of(record, device)
     end = steps[0].at - STEP_BACK if steps else math.inf
     rows = [(time - first.value, value, quality) for time, value, quality in record.history]
     for (since, value, quality), (until, _, _) in pairwise(rows):
@@ -25,12 +26,12 @@ def check(record, verdict):
             continue
         until = min(until, end)
         what = f"{device} {name}={value} from {since:.3f} to {until:.3f}"
-        left = record.left(device, name, point.raw(value), until + ROUNDING)
+        # A row begins with the earliest request that its reply may have answered.
+        read_by = max(until + ROUNDING, since + allowed.late_reply)
+        left = record.left(device, name, point.raw(value), read_by)
         if left is None:
             verdict.fail("history has a value that was never held", what, since)
         elif left.at < until:
-            over = (
-                until - left.at - bounds.of(record, device).good_for(device, point, left.at, until)
-            )
+            over = until - left.at - allowed.good_for(device, point, left.at, until)
             if over > 0:
                 verdict.fail("history has no gap", f"{what}, {over:.1f} s too long", until)

@@ -22,7 +22,8 @@ WATCHDOG_LAG = 1.0
 
 def check(record, verdict):
     for _, _, effects in causes.by_point(record, None):
-        verdict.fail("not asked for", str(effects[0]), effects[0].at)
+        for effect in effects:
+            _causes(record, verdict, effect, [])
     for point, requests, effects in causes.by_point(record, Kind.SETPOINT, Kind.BLIND, Kind.CLOCK):
         place = (requests or effects)[0].device, point.name
         if place in SAFE:
@@ -130,9 +131,8 @@ def _in_a_stream(record, request, requests, lost_at):
 def _in_utc(record, effect, requests):
     """A device keeps local time, in whichever zone was in force."""
     allowed = bounds.of(record, effect.device)
-    since = (
-        effect.sent - causes.READ_TO_CHANGE - allowed.begun - bounds.DEADLINE_ROUNDS * allowed.round
-    )
+    waited = allowed.begun + bounds.DEADLINE_TRIPS * allowed.latency
+    since = effect.sent - causes.READ_TO_CHANGE - waited
     for site in record.settings(since, effect.sent):
         value = effect.value - ZONES[site["timezone"]]
         if any(request.value == value for request in requests):
