@@ -74,6 +74,14 @@ def a_write_that_lay_in_its_socket(s, bad):
     s.land(WATER, 300, 30 if bad else 14)
 
 
+@breaks("sent after its deadline")
+def a_setting_that_waited_behind_no_toggle(s, bad):
+    if not bad:
+        s.ask(RUNNING, 0, 9, Told.BUSY, takes=20)
+    s.ask(LIMIT, 50, 10, takes=21)
+    s.land(LIMIT, 50, 30)
+
+
 @breaks("replayed after a restart")
 def a_queue_that_is_stored(s, bad):
     s.ask(WATER, 300, 10, Told.QUEUED)

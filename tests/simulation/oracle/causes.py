@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from operator import attrgetter
 
-from tests.simulation.layout import DEVICES, SAFE, WATCHDOG_TIMEOUT
+from tests.simulation.layout import DEVICES, PUSHES, SAFE, WATCHDOG_TIMEOUT
 from tests.simulation.oracle import bounds
 from tests.simulation.record import Request, Told
 
@@ -62,9 +62,17 @@ def _unanswered(record, request, effect):
 
 
 def _in_time(record, request, effect):
-    allowed = bounds.of(record, request.device)
-    deadline = allowed.deadline(request.device, request.arrived, effect.sent)
-    return effect.sent <= request.arrived + request.patience + deadline + allowed.begun
+    latest = longest_delay(record, request.device, request.arrived, effect.sent)
+    return effect.sent <= request.arrived + request.patience + latest
+
+
+def longest_delay(record, device, since, until):
+    """Until a write's change is sent. While a toggle waits for a status, deadlines stand still."""
+    allowed = bounds.of(record, device)
+    deadline = allowed.deadline(device, since, until)
+    paused = deadline + max(allowed.begun, bounds.MAX_AGE_PUSHED)
+    others = arrived_between(record.requests, since - paused, since) if device == PUSHES else ()
+    return paused if any(r.point == "running" for r in others) else deadline + allowed.begun
 
 
 def _permitted(record, request, effect):

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from tests.simulation.layout import DEVICES, PUSHES, SAFE, WATCHDOG_TIMEOUT, Kind, devices_on
 from tests.simulation.oracle import bounds
-from tests.simulation.oracle.causes import arrived_between, by_point, calm, silences
+from tests.simulation.oracle.causes import arrived_between, by_point, calm, longest_delay, silences
 from tests.simulation.oracle.setpoints import STREAM_PAUSE
 from tests.simulation.record import Told
 
@@ -59,8 +59,7 @@ def watchdog_acts(record, verdict):
 
 def _turn(record, device, since):
     """When the device's earlier writes are over. Nobody jumps the queue, not even the watchdog."""
-    allowed = bounds.of(record, device)
-    longest = allowed.deadline(device, 0, since) + allowed.begun
+    longest = longest_delay(record, device, since, since)
     earlier = arrived_between(record.requests, since - longest, since)
     return max(
         [since, *(min(r.answered, r.arrived + longest) for r in earlier if r.device == device)]
