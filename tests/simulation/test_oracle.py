@@ -42,6 +42,15 @@ def a_newer_value_that_was_held_already(s, bad):
     s.land(WATER, 300, 12)
 
 
+@breaks("an older write landed after a newer")
+def a_refusal_that_no_knob_explains(s, bad):
+    s.ask(WATER, 300, 10, Told.UNKNOWN, takes=20)
+    s.write(WATER, 240, 11)
+    s.write(WATER, 300, 13, told=Told.REFUSED)
+    if not bad:
+        s.turn(("pool", "water.hysteresis"), 20, 13.7)
+
+
 @breaks("not asked for")
 def another_value(s, bad):
     s.ask(WATER, 300, 10, Told.UNKNOWN)

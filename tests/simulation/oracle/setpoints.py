@@ -54,11 +54,11 @@ def _causes(record, verdict, effect, requests):
     found, broken = [], ("not asked for", str(effect), effect.at)
     if asked:
         found, broken = causes.possible_causes(record, effect, asked)
-    if sent := [request for request in found if request.told not in UNSENT]:
-        return sent
-    if disturbed := [request for request in found if _disturbed(record, effect, request)]:
+    sent = [r for r in found if r.told not in UNSENT or _disturbed(record, effect, r)]
+    if sent and all(request.told in UNSENT for request in sent):
         verdict.apart["writes read back different after a restart or a change at the panel"] += 1
-        return disturbed
+    if sent:
+        return sent
     if found:
         broken = "refused, but applied", f"{effect}; {found[-1]}", effect.at
     if SAFE.get(effect[:2]) == effect.value:
