@@ -356,6 +356,13 @@ def a_reply_that_the_network_held(s, bad):
     s.reads.shown("pool", VOLTAGE, 0, "good", 0.4 if bad else 3, 12)
 
 
+@breaks("an age does not count from its request")
+def a_reply_too_long_after_a_restart(s, bad):
+    s.restart("kill", 9 if bad else 10)
+    s.turn(("pool", VOLTAGE.name), 230, 10)
+    s.reads.shown("pool", VOLTAGE, 0, "good", 1, 12)
+
+
 @breaks("a reload closed a port")
 def a_description_that_closes(s, bad):
     s.reload(10, closes=() if bad else ["pool"])

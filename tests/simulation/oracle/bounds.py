@@ -81,6 +81,8 @@ class Bounds:
             timeout = max(timeout, OWN_TIMEOUTS.get(DEVICES[device].driver, 0)) + self.latency
         # A timeout is followed by as long a quiet, in case the reply comes late.
         attempt = 2 * timeout + REPLY_TIME
+        if len(devices_on(self._line)) > 1:  # a neighbour's write may go ahead of each
+            attempt += WRITE_TRIPS * self.latency
         return OFFLINE_WITHIN + PROBE_TRIPS * self.latency + ATTEMPTS * attempt
 
     def on_the_way(self, since, until):

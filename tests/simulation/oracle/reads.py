@@ -108,8 +108,15 @@ class Reads:
                 left.at, now
             ):
                 self._verdict.fail("an age that is too low", detail, now)
+        elif self._asked_in_last_life(device, now - age, short):
+            self._verdict.apart["ages too low, of a reply to the process before"] += 1
         elif not self._of_another_unit(device, point, value, now):
             self._verdict.fail("an age does not count from its request", detail, now)
+
+    def _asked_in_last_life(self, device, asked, short):
+        exchange = bounds.of(self._record, device).latency + REPLY_TIME
+        ended = (life.until for life in self._record.lives[:-1])
+        return short <= exchange and any(0 <= asked - end <= exchange for end in ended)
 
     def _check_online(self, device, now):
         record, off = self._record, f"{device} is off"
