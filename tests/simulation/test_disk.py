@@ -41,9 +41,16 @@ def test_a_replaced_file_is_safe_only_after_both_syncs(tmp_path, sync_file, sync
     assert left_by_power_cuts(tmp_path, replace) == expected
 
 
-def test_a_file_that_is_written_in_place_can_be_lost(tmp_path):
-    found = left_by_power_cuts(tmp_path, lambda _, folder: (folder / "file").write_bytes(b"new"))
-    assert found == {b"old", b"", b"new"}
+@pytest.mark.parametrize(
+    ("emptied", "expected"), [(True, {b"old", b"", b"new"}), (False, {b"old", b"new"})]
+)
+def test_a_file_that_is_written_in_place_is_lost_only_if_emptied(tmp_path, emptied, expected):
+    def overwrite(disk, folder):
+        if emptied:
+            disk.emptied(folder / "file")
+        (folder / "file").write_bytes(b"new")
+
+    assert left_by_power_cuts(tmp_path, overwrite) == expected
 
 
 def test_a_full_disk_has_only_the_blocks_that_are_in_use_or_freed(tmp_path):

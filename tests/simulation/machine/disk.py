@@ -20,6 +20,8 @@ class Inode:
         self.synced = b""
         self.named = False
         """Some name of it is on the disk."""
+        self.emptied = False
+        """It has been opened with O_TRUNC since it was synced."""
 
 
 class Disk:
@@ -61,6 +63,9 @@ class Disk:
     def created(self, descriptor):
         self._inodes[os.fstat(descriptor).st_ino] = Inode()
 
+    def emptied(self, path):
+        self._inode(path).emptied = True
+
     def room_for(self, descriptor, offset, size):
         """How many of these bytes fit. The last block of a file can still be filled."""
         self.changing()
@@ -81,7 +86,7 @@ class Disk:
                 self._name(file)
         elif path.exists():
             inode = self._inode(path)
-            inode.synced = _content(path)
+            inode.synced, inode.emptied = _content(path), False
             if not inode.named:
                 self._name(path)
 
@@ -106,7 +111,7 @@ class Disk:
         left = {path: pair for path, pair in present.items() if SQLITE in path.name}
         for path, inode in sorted(names.items()):
             if SQLITE not in path.name:
-                inode.synced = self._torn(inode.synced, cached.get(inode, inode.synced))
+                inode.synced = self._torn(inode, cached.get(inode, inode.synced))
                 left[path] = inode.synced, inode
         self._durable = {path: inode for path, (_, inode) in left.items()}
         return left
@@ -123,9 +128,13 @@ class Disk:
                 file.write(content)
             self._inodes[path.stat().st_ino] = inode
 
-    def _torn(self, synced, cached):
+    def _torn(self, inode, cached):
+        synced = inode.synced
         if cached.startswith(synced):
             return self._rng.choice((synced, cached[: self._rng.randint(len(synced), len(cached))]))
+        if len(cached) == len(synced) and not inode.emptied:  # each block is old or new
+            starts = range(0, len(synced), BLOCK)
+            return b"".join(self._rng.choice((synced, cached))[at : at + BLOCK] for at in starts)
         return self._rng.choice((synced, b"", cached))
 
     def _name(self, path):

@@ -132,6 +132,8 @@ class _DiskCalls:
         descriptor = self._open(path, flags, mode, **options)
         if new:
             self._disk.created(descriptor)
+        elif changes and flags & os.O_TRUNC:
+            self._disk.emptied(Path(path))
         return descriptor
 
     def write(self, descriptor, data):
