@@ -59,8 +59,8 @@ class ClockSync:
         """Set the clock if that is needed. Returns what stands in the way, if anything."""
         now = _now()
         before, self._looked_at = self._looked_at, now
-        if now < host_clock.EARLIEST_CREDIBLE:
-            return f"the host's clock reads {now:%Y-%m-%d}"
+        if objection := _incredible(now):
+            return objection
         # Across a jump of the host's clock, a new offset is not the change of season.
         steady = before and timedelta(0) <= now - before <= SUMMER_LINGERS
         if before and steady and self._offset(before) != self._offset(now):
@@ -96,14 +96,20 @@ class ClockSync:
     async def _set(self) -> str:
         # A clock that is set in whole minutes is set on the minute.
         await asyncio.sleep(-time.time() % self._resolution + 0.05)
+        if objection := _incredible(now := _now()):  # it may have been stepped since the reading
+            return objection
         (result,) = await write(
-            CALLER, [Item(self._device, "clock", _now())], self._device.plan.timing.clock_deadline
+            CALLER, [Item(self._device, "clock", now)], self._device.plan.timing.clock_deadline
         )
         self._new_offset &= not result.ok
         return "" if result.ok else result.message or result.outcome.label
 
     def _offset(self, moment: datetime) -> timedelta:
         return moment.astimezone(self._device.timezone).utcoffset() or timedelta(0)
+
+
+def _incredible(now: datetime) -> str:
+    return f"the host's clock reads {now:%Y-%m-%d}" if now < host_clock.EARLIEST_CREDIBLE else ""
 
 
 def _now() -> datetime:

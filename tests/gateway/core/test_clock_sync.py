@@ -120,3 +120,19 @@ def test_the_kernel_is_asked_and_told_nothing(monkeypatch, state, synchronised):
 
     monkeypatch.setattr(ctypes, "CDLL", lambda _: SimpleNamespace(adjtimex=adjtimex))
     assert host_clock.is_synchronised() is synchronised
+
+
+async def test_a_host_that_goes_years_back_during_the_reading_sets_no_clock(
+    tmp_path, host, monkeypatch
+):
+    host.synchronised = True
+    async with in_berlin(tmp_path, "rtm03") as (runtime, sync, unit):
+        read_now = runtime.devices["dev"].read_now
+
+        async def read_across_a_step(names):
+            host.now = host.now.replace(year=2007)
+            return await read_now(names)
+
+        monkeypatch.setattr(runtime.devices["dev"], "read_now", read_across_a_step)
+        assert await sync.correct() == "the host's clock reads 2007-01-15"
+        assert not unit.applied
