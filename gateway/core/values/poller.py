@@ -118,7 +118,7 @@ class Poller:
         self._wake()
 
     async def _poll(self, block: Block) -> None:
-        busy_before = self._device.totals.busy_polling
+        spent_before = self._spent()
         try:
             await self._read(block)
         except Busy:
@@ -131,7 +131,7 @@ class Poller:
                 return
             self._store.mark_stale([block])
             self._block_failures[block] += 1
-            rest = rest_after(self._block_failures[block], self._shared_time_since(busy_before))
+            rest = rest_after(self._block_failures[block], self._shared_time_since(spent_before))
             self._schedule.postpone(block, monotonic() + rest)
             await self._try_probe()
             if self._health.online:
@@ -157,14 +157,14 @@ class Poller:
     async def _try_probe(self) -> None:
         """A device that is offline, or has had its retries already, gets a single attempt."""
         self._doubted, began = False, monotonic()
-        busy_before = self._device.totals.busy_polling
+        spent_before = self._spent()
         retries = 0 if self._health.offline_because or self._long_unanswered() else None
         try:
             await self._device.read(self._probe, retries=retries)
         except Busy:
             self._probe_due = monotonic() + BUSY_PAUSE
         except DeviceError as error:
-            self._go_offline(error, self._shared_time_since(busy_before) if retries == 0 else 0)
+            self._go_offline(error, self._shared_time_since(spent_before) if retries == 0 else 0)
         else:
             if not self._health.online:
                 self._probe_failures, self._probe_due, self._woken_by_push = 0, 0.0, False
@@ -186,9 +186,12 @@ class Poller:
         self._probe_failures += 1
         self._probe_due = monotonic() + rest_after(self._probe_failures, line_time)
 
-    def _shared_time_since(self, busy_before: float) -> float:
-        """The time that polls took from other devices. Writes that went ahead do not count."""
-        spent = self._device.totals.busy_polling - busy_before
+    def _spent(self) -> tuple[float, float]:
+        return self._device.totals.busy_polling, self._stalls.running_time()
+
+    def _shared_time_since(self, before: tuple[float, float]) -> float:
+        """The time that polls took from other devices, without writes that went ahead or a stall."""
+        spent = min(now - then for now, then in zip(self._spent(), before, strict=True))
         return spent if self._device.has_neighbours else 0
 
     def _take_reading(self, block: Block, values: Record) -> None:

@@ -74,6 +74,9 @@ class EchoFilter:
             for sent in reply.unreturned:
                 if earlier.echoes or (sent.doubted and not earlier._trusted):
                     self._remember(data, _Sent(sent.at, doubted=True))
+            if reply.last_ignored and not earlier._trusted:
+                own = self._replies.setdefault(data, _Reply(reply.last_sent))
+                own.last_ignored = _Sent(reply.last_ignored.at, doubted=True)
 
     def expect(self, reply: bytes, now: float) -> None:
         self._remember(reply, _Sent(now, doubted=not self._trusted))

@@ -220,8 +220,9 @@ def test_echoes_that_lag_behind_further_requests_are_never_passed_on(seed):
         on_the_way.append((now, reply))
 
 
+@pytest.mark.parametrize("redials", [False, True])
 @pytest.mark.parametrize("delay", [None, 3.0])
-def test_a_late_echo_never_lands_after_the_masters_next_write(delay):
+def test_a_late_echo_never_lands_after_the_masters_next_write(delay, redials):
     """With a `delay`, the echo of a read has shown that the link echoes."""
     link, other = EchoFilter("link"), framed(1, bytes.fromhex("06 0003 0001"))
 
@@ -233,6 +234,9 @@ def test_a_late_echo_never_lands_after_the_masters_next_write(delay):
         assert not passed(VALUE, delay)
     link.expect(PRESS, 10)
     assert not passed(PRESS, 11)  # the master's repeat, which is taken for the echo
+    if redials:
+        earlier, link = link, EchoFilter("link")
+        link.take_over(earlier)
     assert passed(other, 12) == other
     link.expect(other, 12)
     assert not passed(PRESS, 13) and not passed(other, 15)  # the two echoes
