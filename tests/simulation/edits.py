@@ -1,6 +1,8 @@
 """What an engineer does to a running site. An edit returns the lines whose ports it may close."""
 
+import asyncio
 import copy
+import math
 from time import monotonic
 
 from tests.simulation.client import PATIENT, Client
@@ -94,6 +96,20 @@ async def engineer(world, rng):
             await _set_up(world, client, rng.choice(SET_UP))
         elif world.process.ready:
             await _reload(world, client, rng.choice(names))
+
+
+async def finish(world, rng):
+    """The engineer may have left before a reload was answered, and the clients use the new site."""
+    client = Client(world, http.Control, PATIENT, rng)
+    while any(site.until == math.inf for site in world.record.sites[:-1]):
+        world.write_files()
+        world.record.reloads.append(reload := Period(("again", ()), monotonic()))
+        answer = await client.ask(http.post("/reload", {}), "reloads")
+        reload.until = monotonic()
+        if answer and answer[0] == 200:
+            world.in_force()
+        else:
+            await asyncio.sleep(1)
 
 
 async def _set_up(world, client, name):

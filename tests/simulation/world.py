@@ -122,6 +122,7 @@ class World:
         )
         for task in tasks:
             task.cancel()
+        await edits.finish(self, rng)
         await self._recover(rng)
         # The heartbeat has ended with its client, so the watchdog has its work to do.
         longest = max(bounds.Bounds(self.record, line).safe_within for line in LINES)

@@ -190,7 +190,7 @@ class Poller:
         return self._device.totals.busy_polling, self._stalls.running_time()
 
     def _shared_time_since(self, before: tuple[float, float]) -> float:
-        """The time that polls took from other devices, without writes that went ahead or a stall."""
+        """The time that polls took from other devices, less writes that went ahead and stalls."""
         spent = min(now - then for now, then in zip(self._spent(), before, strict=True))
         return spent if self._device.has_neighbours else 0
 

@@ -124,12 +124,12 @@ class _LastRequest:
     """An arrival with a lower number came while the request was still unanswered."""
     retry_until: float = -math.inf
     """Set if the answer was lost."""
-    released_by: int = 0
-    """The number of the arrival that made one of its presses forgotten."""
+    released_by: Arrival | None = None
+    """The arrival that made one of its presses forgotten."""
 
     def is_after(self, arrival: Arrival) -> bool:
-        """Older frames may still be waiting on a connection that the client has given up."""
-        return arrival.number < max(self.arrival.number, self.released_by)
+        """Older frames may wait on a connection that the client has given up, as in a stall."""
+        return not arrival.is_newer_than(self.released_by or self.arrival)
 
 
 class _ButtonMemory:
@@ -281,7 +281,7 @@ class CommandStateMachine:
         forgotten = press and step in (Step.CLEAR, Step.REFUSE)
         if request and forgotten and not request.is_after(arrival):
             del request.presses[given.field.key]
-            request.released_by = arrival.number
+            request.released_by = arrival
         attempt = press.attempt if press and step is Step.RECALL else Attempt()
         return Decision(given, step, attempt, "a newer request has gone ahead")
 

@@ -13,7 +13,7 @@ from gateway.core.values.store import Quality
 from gateway.core.writes import host_clock
 from southbound import Pace, Row, Setpoint, Table
 from tests.released.test_stored import another
-from tests.support.bench import now
+from tests.support.bench import now, stall
 from tests.support.rig import BUILT_IN
 from tests.support.slow_line import ENGINEER, run
 
@@ -180,3 +180,20 @@ def test_verify_finds_the_latency_of_a_line_that_has_none(tmp_path, round_trip):
         assert f"  latency: {report.timing.suggested_latency:g}s" in as_text(report)
 
     run(scene, tmp_path, "art01", 0.01, line={}, poll="1h")
+
+
+def test_a_freeze_during_a_failing_poll_does_not_put_off_the_next_try(tmp_path):
+    async def scene(plant):
+        plant.wire.mute = True
+        while plant.device.health.online:
+            await asyncio.sleep(0.1)
+        asked = plant.device.totals.exchanges
+        while plant.device.totals.exchanges == asked:
+            await asyncio.sleep(0.1)
+        stall(60)
+        await asyncio.sleep(2)
+        plant.wire.mute = False
+        await asyncio.sleep(40)
+        assert plant.device.health.online
+
+    run(scene, tmp_path, "art01", 0.01, line={}, count=2)

@@ -13,7 +13,7 @@ BEGUN, WRITE_TRIPS = 6.0, 8
 GRACE, TRIPS_PER_BLOCK = 5.0, 4
 """So long after its poll was due, a value is stale. One write may come between, too."""
 POLLED_BLOCKS = {"art01": 2, "rtm03": 2, "navigator": 2, "pwm": 2, "on2": 1}
-"""That the mappings here need. At most one of a device's is live."""
+"""That the mappings here need. At most one is live. A stated serial number is one more."""
 MAX_AGE_PUSHED, PUSHED_TRIPS = 30.0, 2
 OFFLINE_WITHIN, PROBE_TRIPS, ATTEMPTS = 10.0, 2, 3
 CLOCK_ERROR, CLOCK_TRIPS = 4.0, 5
@@ -69,7 +69,8 @@ class Bounds:
             slowness = PUSHED_TRIPS * self.latency + self._held(since, until)
             return MAX_AGE_PUSHED + slowness + REPLY_TIME
         period = self._record.most(device, "poll" if point.live else "settings_poll", since, until)
-        blocks = 1 if point.live else POLLED_BLOCKS[DEVICES[device].driver]
+        own = DEVICES[device]
+        blocks = 1 if point.live else POLLED_BLOCKS[own.driver] + bool(own.serial_number)
         slowness = WRITE_TRIPS * self.latency + TRIPS_PER_BLOCK * blocks * self.round
         return period + max(period, GRACE) + slowness + REPLY_TIME
 

@@ -68,8 +68,13 @@ def _check_done(verdict, presses, effects):
 
 
 def _check_busy(record, verdict, repeats):
-    busy = [request for request in repeats if request.answer == "06"]
-    for request in busy:
+    busy = []
+    for request in repeats:
+        if request.told is Told.DONE:  # over RTU, a later "busy" tests the link for an echo
+            return
+        if request.answer != "06":
+            continue
+        busy.append(request)
         # A repeat that comes while the last try is under way shares its answer.
         allowed = bounds.of(record, request.device)
         last_try = allowed.deadline(request.device, busy[0].arrived, request.arrived)

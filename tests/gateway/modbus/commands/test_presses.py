@@ -9,7 +9,7 @@ import pytest
 from gateway.modbus.commands.state_machine import STREAK
 from tests.gateway.modbus.commands.served import served, site, together
 from tests.gateway.modbus.plc import frame, write_pdu
-from tests.support.bench import timeless
+from tests.support.bench import stall, timeless
 
 FAN, START, STOP, HELD = range(4)
 ROWS = "fan,0,,,rw,\nstart,1,,,rw,write\nstop,2,,,rw,write\nstop,3,,,rw,"
@@ -210,3 +210,14 @@ async def test_the_buttons_of_a_removed_device_do_not_keep_it(tmp_path):
         await asyncio.sleep(5)
         gc.collect()
         assert device() is None
+
+
+@timeless
+async def test_a_retry_that_lay_in_an_older_connection_through_a_stall_does_not_fire(tmp_path):
+    async with served(tmp_path, panel()) as b:
+        await unheard(b, START, 1)
+        older, newer = b.plc.connect(), b.plc.connect()
+        stall(3)
+        newer.send(frame(write_pdu(START, 0)))
+        older.send(frame(write_pdu(START, 1)))
+        assert (await codes(newer, 1), await codes(older, 1), b.fired()) == ([0], [4], "start")
