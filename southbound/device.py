@@ -124,7 +124,7 @@ class Device:
         Raises, with nothing sent, for a value that its point does not take and when the write
         cannot begin within `deadline` seconds: by default 5, and more on a slow line. Waiting for a
         pushed block extends those, but never beyond `patience` seconds. `before_change` is awaited
-        before the first changing frame.
+        before the first changing frame. OutcomeUnknown is raised if the line closes under it.
         """
         wanted: dict[str, Value] = {}
         idle = {}

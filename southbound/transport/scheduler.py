@@ -10,7 +10,7 @@ from enum import IntEnum, auto
 from time import monotonic
 from typing import Any, Protocol, TypeVar
 
-from southbound.errors import Busy, LineDown
+from southbound.errors import Busy, LineDown, OutcomeUnknown
 from southbound.settings import LineSettings
 from southbound.transport.connection import Connection
 from southbound.transport.ports import LinePort, NoCaller
@@ -248,7 +248,7 @@ class Scheduler:
             self._running.pop()
             self._last = job.priority
             if not job.result.done():
-                _fail(job, LineDown(self.down or "the line is closed"))
+                _fail(job, _cut_short(job, self.down or "the line is closed"))
             del job  # its error's traceback refers to this frame: avoid a reference cycle
 
     def _expire(self, job: _Job) -> None:
@@ -282,6 +282,11 @@ class Scheduler:
         for waiting in self._waiting.values():
             while waiting:
                 _fail(waiting.popleft(), LineDown(reason))
+
+
+def _cut_short(job: _Job, reason: str) -> Exception:
+    """A change that had begun may have been sent, which "line down" would deny."""
+    return OutcomeUnknown(f"cut short: {reason}") if job.priority is CHANGE else LineDown(reason)
 
 
 def _fail(job: _Job, error: Exception) -> None:

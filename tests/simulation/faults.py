@@ -15,7 +15,9 @@ async def freeze(world, rng):
     if world.process.ready and not world.process.frozen:
         with world.fault("freeze"):
             world.process.frozen = True
-            await asyncio.sleep(rng.choice((0.3, 1.5, 4, 20, 60)) * rng.uniform(0.8, 1.2))
+            until = monotonic() + rng.choice((0.3, 1.5, 4, 20, 60)) * rng.uniform(0.8, 1.2)
+            while world.process.frozen and monotonic() < until:  # or a kill ends it
+                await asyncio.sleep(min(until - monotonic(), 0.1) + 1e-9)
             world.process.thaw()
 
 

@@ -200,6 +200,7 @@ class Sender:
     async def _send(self, request: Request) -> Ending:
         device, repeats = self._device, self._answer_repeats(request)
         wanted = {name: value for name, value in request.values.items() if name not in repeats}
+        commands = device.totals.commands
         awaits_status = any(device.driver.block_of[name].pace is Pace.PUSHED for name in wanted)
         try:
             with self.queue.deadlines_paused() if awaits_status else contextlib.nullcontext():
@@ -210,7 +211,8 @@ class Sender:
                     before_change=partial(self._announce, request, wanted),
                 )
         except DeviceError as error:
-            written = {name: Written(error) for name in wanted}
+            sent = device.totals.commands > commands
+            written = {name: Written(error, sent=sent) for name in wanted}
         if any(result.sent for result in written.values()):
             self.note_change()
         if device.driver is self._device.driver:

@@ -165,7 +165,9 @@ class CommandStateMachine:
             given.item.device.sender.order.let_through(origin.arrival, _for_order(given))
             if given.field.is_button:
                 decision = self._give_left_over(origin, unit, given, words)
-                decision = decision or self._give_button(origin.arrival, given)
+                if decision is None or decision.step is Step.CLEAR:  # a 0 ends a press too
+                    released = self._give_button(origin.arrival, given)
+                    decision = decision or released
             else:
                 decision = self._give_register(origin, unit, given, words)
             if decision.step is Step.FIRE:

@@ -197,3 +197,17 @@ def test_a_freeze_during_a_failing_poll_does_not_put_off_the_next_try(tmp_path):
         assert plant.device.health.online
 
     run(scene, tmp_path, "art01", 0.01, line={}, count=2)
+
+
+def test_a_write_that_a_stop_cuts_short_is_not_reported_as_unsent(tmp_path):
+    async def scene(plant):
+        writing = asyncio.create_task(plant.write({"water.setpoint": 33}))
+        while not plant.unit.applied:
+            await asyncio.sleep(0.1)
+        plant.wire.mute = True
+        await plant.runtime.stop_lines()
+        [result] = await writing
+        assert result.outcome.label == "outcome unknown" and "closed" in result.message
+        assert plant.runtime.audit.recent[-1].sent
+
+    run(scene, tmp_path, "navigator", 8, line={"latency": 30})

@@ -221,3 +221,13 @@ async def test_a_retry_that_lay_in_an_older_connection_through_a_stall_does_not_
         newer.send(frame(write_pdu(START, 0)))
         older.send(frame(write_pdu(START, 1)))
         assert (await codes(newer, 1), await codes(older, 1), b.fired()) == ([0], [4], "start")
+
+
+@timeless
+async def test_a_zero_that_clears_a_left_over_value_also_ends_the_retries_of_a_press(tmp_path):
+    async with served(tmp_path, panel()) as b:
+        await unheard(b, START, 1)
+        await b.plc.write(START, 1, unit=2)  # which nothing serves yet
+        await b.reload(panel(unit=2))
+        assert [await b.plc.write(START, value, unit=2) for value in (0, 1)] == [0, 0]
+        assert b.fired() == "start start"
