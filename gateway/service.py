@@ -25,6 +25,7 @@ T = TypeVar("T")
 
 # Each has `serve(runtime)`, an async context manager. Modbus is first, since PLCs are waiting.
 SERVERS = {"modbus": "gateway.modbus", "web": "gateway.web.server", "opcua": "gateway.opcua"}
+NO_FULL_COLLECTIONS = 2**30
 # The waiting polls of 1,000 devices hold thousands of young objects, and with the usual first
 # threshold the collector spends 3 % of a core on them. The other two are lower to make up for it.
 COLLECTOR_THRESHOLDS = 5000, 3, 3
@@ -95,6 +96,9 @@ async def run_until_stopped(
     """Ctrl-C and SIGTERM stop the gateway; SIGHUP reloads it."""
     signals: asyncio.Queue[int] = asyncio.Queue()
     with _catching_signals(signals), contextlib.ExitStack() as at_the_end:
+        # Nearly all that a start makes stays, and full collections add a tenth to its time.
+        at_the_end.callback(gc.set_threshold, *(usual := gc.get_threshold()))
+        gc.set_threshold(*usual[:2], NO_FULL_COLLECTIONS)
         async with gateway as runtime:
             # What the start has made stays. Looking through it stalls 1,000 devices for 0.17 s.
             gc.freeze()

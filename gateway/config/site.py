@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from functools import cached_property
 from pathlib import Path
 
 from gateway.config.catalogue import PointCatalogue, Polling
@@ -30,7 +31,7 @@ class DevicePlan:
     def __post_init__(self) -> None:
         object.__setattr__(self, "rows", self.catalogue.rows)
 
-    @property
+    @cached_property
     def polling(self) -> Polling:
         section = self.section
         watched = serial_block(self.driver) if section.serial_number else None

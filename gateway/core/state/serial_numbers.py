@@ -4,8 +4,9 @@ import asyncio
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 
 from gateway.core.state.files import DISK_PATIENCE, load_json, save_json
 from gateway.formats.problems import ConfigError
@@ -23,6 +24,8 @@ class KnownUnit:
     """Of the unit that answered last."""
     served: str | None = None
     """Of the last unit that was not refused."""
+    name: Annotated[str, Field(exclude=True)] = ""
+    """Under which it is kept."""
 
 
 _STORED = TypeAdapter(dict[str, KnownUnit])
@@ -41,15 +44,21 @@ class SerialNumbers:
             self._of = _STORED.validate_python(load_json(self._path, VERSION).get("devices", {}))
         except (ConfigError, ValidationError):
             log.warning("%s cannot be read, and starts afresh", self._path)
+        for name, unit in self._of.items():
+            unit.name = name
+        self._at = {unit.place: unit for unit in reversed(self._of.values())}
 
     def find(self, device: str, place: str) -> KnownUnit | None:
-        here = (unit for unit in self._of.values() if unit.place == place)
-        return self._of.get(device) or next(here, None)
+        here = self._at.get(place)
+        is_there = here and here.place == place and self._of.get(here.name) is here
+        return self._of.get(device) or (here if is_there else None)
 
     def keep(self, device: str, unit: KnownUnit) -> None:
         """Under this name alone. It reaches the disk at the next `saved`."""
-        self._of = {name: other for name, other in self._of.items() if other is not unit}
-        self._of[device], self._unsaved = unit, True
+        if self._of.get(unit.name) is unit:
+            del self._of[unit.name]
+        self._of[device] = self._at[unit.place] = unit
+        unit.name, self._unsaved = device, True
 
     async def saved(self) -> None:
         """Also tries again after a failure."""
