@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
-from functools import cached_property
 from pathlib import Path
 
 from gateway.config.catalogue import PointCatalogue, Polling
@@ -27,15 +26,15 @@ class DevicePlan:
     timing: LineTiming = field(default_factory=LineTiming)
     rows: tuple[MappingRow, ...] = field(init=False)
     """Those of the catalogue, by which two plans compare."""
+    polling: Polling = field(init=False, compare=False)
+    """Worked out here, and so not in the one step in which a reload switches."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "rows", self.catalogue.rows)
-
-    @cached_property
-    def polling(self) -> Polling:
         section = self.section
         watched = serial_block(self.driver) if section.serial_number else None
-        return self.catalogue.polling(section.poll, section.settings_poll, self.timing, watched)
+        polling = self.catalogue.polling(section.poll, section.settings_poll, self.timing, watched)
+        object.__setattr__(self, "rows", self.catalogue.rows)
+        object.__setattr__(self, "polling", polling)
 
     @property
     def write_deadline(self) -> float:
