@@ -187,12 +187,14 @@ class Poller:
         self._probe_due = monotonic() + rest_after(self._probe_failures, line_time)
 
     def _spent(self) -> tuple[float, float]:
-        return self._device.totals.busy_polling, self._stalls.running_time()
+        """So far: the seconds of polling, and those lost to stalls."""
+        running = self._stalls.running_time()
+        return self._device.totals.busy_polling, monotonic() - running
 
     def _shared_time_since(self, before: tuple[float, float]) -> float:
         """The time that polls took from other devices, less writes that went ahead and stalls."""
-        spent = min(now - then for now, then in zip(self._spent(), before, strict=True))
-        return spent if self._device.has_neighbours else 0
+        busy, stalled = (now - then for now, then in zip(self._spent(), before, strict=True))
+        return max(busy - stalled, 0) if self._device.has_neighbours else 0
 
     def _take_reading(self, block: Block, values: Record) -> None:
         date, pushed = self._device._reading_date, block.pace is Pace.PUSHED

@@ -211,3 +211,14 @@ def test_a_write_that_a_stop_cuts_short_is_not_reported_as_unsent(tmp_path):
         assert plant.runtime.audit.recent[-1].sent
 
     run(scene, tmp_path, "navigator", 8, line={"latency": 30})
+
+
+def test_a_dead_device_takes_under_a_tenth_of_a_shared_line(tmp_path):
+    async def scene(plant):
+        del plant.wire.units[0]
+        await asyncio.sleep(60)
+        before = plant.device.totals.busy
+        await asyncio.sleep(600)
+        assert 0 < plant.device.totals.busy - before < 60
+
+    run(scene, tmp_path, "art01", 0.01, line={}, count=2)
