@@ -38,8 +38,8 @@ async def test_a_silent_device_goes_stale_and_returns_by_itself(tmp_path, caplog
         await until(lambda: len(unit.requests) > asked)
         unit.set("serial_number", "NEW")
         unit.silent = False
-        await until(lambda: points["serial_number"].value == "NEW")
-        assert points["status.online"].value and points["status.message"].value == ""
+        await until(lambda: points["status.online"].value)  # the serial number is read first
+        assert points["serial_number"].value == "NEW" and points["status.message"].value == ""
         assert not runtime.alarms.find("toy1", "offline").active
     assert (caplog.text.count("is offline"), caplog.text.count("is online")) == (1, 2)
 
